@@ -1,0 +1,1 @@
+"""Quantity, Bound, and the arithmetics behind the views."""

@@ -1,0 +1,144 @@
+"""Arb balls: each number carries a radius that covers every rounding.
+
+With `proves`, a step whose error is only estimated is refused, so the final ball is a proof. Without it, such errors
+go into the radius too, and the balls serve as the higher precision behind the float view.
+"""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import numpy as np
+from flint import acb, arb, arb_mat, arb_poly, fmpq
+
+from symq.errors import InvalidInput
+from symq.quantities.arithmetics.base import Numbers
+from symq.quantities.arithmetics.objects import ObjectNumbers, PrecisionArithmetic, apply, vector
+
+_ZERO, _UNIT = arb(0), arb(0, 1)
+_BLOCK = 8192
+
+SPECIAL: dict[str, Callable[..., arb]] = {
+    "loggamma": arb.lgamma,
+    "polygamma": lambda order, x: acb(x).polygamma(acb(order)).real,
+    "uppergamma": lambda shape, x: x.gamma_upper(shape),
+    "lowergamma": lambda shape, x: x.gamma_lower(shape),
+    "LambertW": lambda x, branch=0: x.lambertw(int(float(branch))),
+    **{name: getattr(arb, name) for name in "gamma erf erfc zeta sin cos tan atan sinh cosh tanh".split()},  # noqa: SIM905
+}
+
+
+def log2(ball: arb) -> float:
+    """Roughly log2 of the size of a ball's midpoint."""
+    if not ball.mid().is_finite():
+        return math.inf
+    mantissa, exponent = map(int, ball.mid().man_exp())
+    return math.log2(abs(mantissa)) + max(min(exponent, 10**300), -(10**300)) if mantissa else -math.inf
+
+
+def is_infinite(ball: arb) -> bool:
+    return ball.is_exact() and not ball.is_finite() and not ball.is_nan()
+
+
+def _sign(ball: arb) -> float:
+    return 1 if ball > 0 else -1 if ball < 0 else 0 if ball.is_zero() else math.nan
+
+
+def _logarithm(ball: arb) -> arb:
+    if ball < 0:
+        raise InvalidInput("the logarithm of a negative number is not real")
+    return arb.neg_inf() if ball.is_zero() else ball.log()
+
+
+def _power(base: arb, exponent: arb) -> arb:
+    if base < 0 and not exponent.contains_integer():
+        raise InvalidInput("a fractional power of a negative number is not real")
+    return base if base.is_zero() and exponent > 0 else base**exponent
+
+
+class BallNumbers(ObjectNumbers):
+    __slots__ = ()
+
+    def _divide(self, other: Any) -> Numbers:
+        if other.shape == () and other.entries[()].is_zero():
+            raise InvalidInput("division by zero: the value is undefined here")
+        return super()._divide(other)
+
+    def exp(self) -> Numbers:
+        return self._each(arb.exp)
+
+    def log(self) -> Numbers:
+        return self._each(_logarithm)
+
+    def expm1(self) -> Numbers:
+        return self._each(arb.expm1)
+
+    def log1p(self) -> Numbers:
+        return self._each(arb.log1p)
+
+    def _power(self, exponent: Any) -> Numbers:
+        return self._each(_power, exponent)
+
+    def max(self) -> Numbers:
+        return self._new(np.frompyfunc(arb.max, 2, 1).reduce(self.entries, axis=0))
+
+    def dot(self, other: Any) -> Numbers:
+        if self.ndim == 1 and isinstance(other, BallNumbers):  # without an array of products in memory
+            return self._new(sum(map(operator.mul, self.entries, other.entries), _ZERO))
+        return super().dot(other)
+
+    def _matrix_product(self, other: Any) -> Numbers:
+        left, right = (arb_mat(*m.shape, m.entries.ravel().tolist()) for m in (self, other))
+        return self._new(vector((left * right).entries()).reshape(len(self), other.shape[1]))
+
+    def _convolve(self, other: Any, length: int) -> Numbers:
+        short, long = sorted((self.entries, other.entries), key=len)
+        factor, block = arb_poly(short.tolist()), max(_BLOCK, 8 * len(short))
+        terms: list[arb] = []
+        for start in range(0, length, block):  # in blocks, so that FLINT's working memory stays small
+            first, stop = max(start - len(short) + 1, 0), min(start + block, length)
+            terms += (factor * arb_poly(long[first:stop].tolist())).coeffs()[start - first : stop - first]
+            terms += [_ZERO] * (stop - len(terms))
+        return self._new(vector(terms))
+
+    def widened(self, bound: Any) -> Numbers:
+        return self._new(self.entries + self.ar.number(bound).entries * _UNIT)  # type: ignore[attr-defined]
+
+    def midpoint(self) -> Numbers:
+        return self._each(arb.mid)
+
+    def point_log2(self) -> np.ndarray:
+        return self._floats(log2)[..., None]
+
+    def signs(self) -> np.ndarray:
+        return self._floats(_sign)
+
+    def approx(self) -> np.ndarray:
+        return self._floats(float)
+
+
+class Balls(PrecisionArithmetic):
+    numbers = BallNumbers
+
+    def __init__(self, bits: int, *, proves: bool = False) -> None:
+        super().__init__(bits)
+        self.proves = proves
+
+    @property
+    def key(self) -> Hashable | None:
+        return None if self.point else ("balls", self.bits, self.proves)
+
+    def _scalar(self, numerator: int, denominator: int) -> arb:
+        return arb(numerator) if denominator == 1 else arb(fmpq(numerator, denominator))
+
+    def binary(self, values: np.ndarray) -> Numbers:
+        return BallNumbers(self, apply(arb, values))
+
+    def infinity(self) -> Numbers:
+        return BallNumbers(self, arb.pos_inf())
+
+    def _special(self, name: str, *args: Any) -> Numbers:
+        return args[0]._each(SPECIAL[name], *args[1:])

@@ -1,0 +1,161 @@
+"""The exact arithmetic behind closed forms: rational functions, with no solver and no `simplify`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symq import limits
+from symq.errors import NoClosedForm
+from symq.quantities.arithmetics.base import Arithmetic, Numbers
+from symq.quantities.arithmetics.objects import ObjectArithmetic, ObjectNumbers, apply, vector
+from symq.quantities.arithmetics.rational_functions import Field, Ratio, too_large
+from symq.quantities.signs import exact_sign
+from symq.quantities.symbols import power
+
+FULL_BUDGET = 10**8
+
+
+class ExactNumbers(ObjectNumbers):
+    __slots__ = ()
+    ar: Exact
+
+    def exprs(self) -> np.ndarray:
+        """The entries as SymPy expressions."""
+        return apply(cache(Ratio.expr), self.entries)  # a matrix repeats its entries
+
+    def _symbolic(self, function: Callable[..., sp.Expr], *others: ExactNumbers) -> Numbers:
+        return self._each(lambda *entries: self.ar.field.element(function(*(e.expr() for e in entries))), *others)
+
+    def __abs__(self) -> Numbers:
+        return self._symbolic(sp.Abs)
+
+    def exp(self) -> Numbers:
+        return self._symbolic(sp.exp)
+
+    def log(self) -> Numbers:
+        return self._symbolic(sp.log)
+
+    def expm1(self) -> Numbers:
+        return self.exp() - 1
+
+    def log1p(self) -> Numbers:
+        return (self + 1).log()
+
+    def _power(self, exponent: Any) -> Numbers:
+        return self._symbolic(power, exponent)
+
+    def _integer_power(self, exponent: int) -> Numbers:
+        return self._each(lambda entry: entry**exponent)
+
+    def max(self) -> Numbers:
+        largest = np.frompyfunc(sp.Max, 2, 1).reduce(self.exprs(), axis=0)
+        return self._new(apply(self.ar.field.element, largest))
+
+    def _renewal(self, length: int) -> Numbers:
+        self.ar.check_length(length)
+        field, kernel = self.ar.field, self.padded(length - 1)
+        # 1/(1 - k(z)) = (1 - z)/((1 - z)(1 - k(z))), and the differences of a kernel of tails are far shorter.
+        differences = kernel - self.ar.concatenate([[-1], kernel[:-1]])
+        use_differences = _terms(differences) < _terms(kernel)
+        weights, scale = _cleared(list((differences if use_differences else kernel).entries))  # type: ignore[attr-defined]
+        terms = [scale**0]
+        for j in range(1, length):
+            start = -scale if use_differences and j == 1 else 0 * scale
+            terms.append(sum(map(field.product, weights, reversed(terms)), start))
+            _refuse_by_growth(terms, length)
+        one, unit = field.constant(1).parts()[0], Ratio(field, scale**0, scale)
+        return self._new(vector([Ratio(field, term, one) * unit**j for j, term in enumerate(terms)]))
+
+    def widened(self, bound: Numbers) -> Numbers:
+        raise NoClosedForm("the method is approximate, so it gives numbers but no formula")
+
+    def midpoint(self) -> Numbers:
+        return self
+
+    def signs(self) -> np.ndarray:
+        return self._floats(lambda entry: exact_sign(entry.expr()))
+
+    def approx(self) -> np.ndarray:
+        raise NoClosedForm("the method is numerical, so it gives numbers but no formula")
+
+    point_log2 = approx
+
+
+def _terms(numbers: Any) -> int:
+    return sum(len(entry.parts()[0]) for entry in numbers.entries)
+
+
+def _cleared(kernel: list[Ratio]) -> tuple[list[Any], Any]:
+    """Polynomials k_d·D^d, and D. The recursion then needs no greatest common divisors."""
+    field = kernel[0].field
+    scale = raised = field.constant(1).parts()[0]
+    for d, entry in enumerate(kernel, start=1):
+        raised, bottom = field.product(raised, scale), entry.parts()[1]
+        if not (missing := bottom / bottom.gcd(raised)).is_one():
+            scale = scale * missing
+            raised = (Ratio(field, scale, scale**0) ** d).parts()[0]
+    weights, raised = [], scale**0
+    for entry in kernel:
+        raised = field.product(raised, scale)
+        top, bottom = entry.parts()
+        weights.append(field.product(top, raised / bottom))
+    return weights, scale
+
+
+def _refuse_by_growth(terms: list[Any], length: int) -> None:
+    """Extrapolate the size of the last term from the power law that the first ones follow."""
+    j = len(terms) - 1
+    if j >= 4 and j % 2 == 0 and len(terms[j // 2]):
+        estimate = len(terms[j]) * (length / j) ** min(math.log2(max(len(terms[j]) / len(terms[j // 2]), 1)), 30)
+        if estimate > limits.FORMULA_TERMS:
+            raise too_large("terms", estimate, limits.FORMULA_TERMS)
+
+
+class Exact(ObjectArithmetic):
+    numbers = ExactNumbers
+    bits = 0
+    is_exact = True
+
+    def __init__(self, budget: int = FULL_BUDGET) -> None:
+        self.field = Field(budget)
+
+    def check_length(self, length: int, limit: int = limits.FORMULA_ENTRIES) -> None:
+        if length > limit + 1:
+            raise too_large("states or values", length, limit)
+
+    def _scalar(self, numerator: int, denominator: int) -> Ratio:
+        return self.field.constant(numerator, denominator)
+
+    def binary(self, values: np.ndarray) -> Numbers:
+        self.check_length(max(values.shape, default=0))
+        return super().binary(values)
+
+    def decimals(self, values: np.ndarray) -> Numbers:
+        self.check_length(values.size)
+        return super().decimals(values)
+
+    def _expression(self, expr: sp.Expr) -> Numbers:
+        return ExactNumbers(self, self.field.element(self.value(expr)))
+
+    def infinity(self) -> Numbers:
+        return self._expression(sp.oo)
+
+    def _special(self, name: str, *args: Any) -> Numbers:
+        return args[0]._symbolic(getattr(sp, name), *args[1:])
+
+    def extended(self, bits: int) -> Arithmetic:
+        return self
+
+
+def tidy(expr: sp.Expr) -> sp.Expr:
+    """A short expression over one denominator, with common factors cancelled. A long one is left as it is."""
+    try:
+        return Field(FULL_BUDGET // 1_000).element(expr).expr() if expr.free_symbols else expr
+    except NoClosedForm:
+        return expr

@@ -1,0 +1,535 @@
+"""float64 arrays that know how wrong they may be, and that neither overflow nor underflow.
+
+Each array carries a running estimate of its relative error, so the view can tell which results need more precision.
+An entry that leaves the float range gets a separate exponent. A hidden last axis runs over the parameter points.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any, Self
+
+import numpy as np
+import sympy as sp
+from flint import arb
+
+from symq.quantities.arithmetics import float_kernels as kernels
+from symq.quantities.arithmetics.balls import BallNumbers, Balls, is_infinite
+from symq.quantities.arithmetics.base import Arithmetic, Numbers, Pointwise, Shape, Unresolved, single_point
+from symq.quantities.arithmetics.float_kernels import ROUNDOFF, TINY, rounding, scaled
+from symq.quantities.arithmetics.objects import apply
+
+Error = Any  # one float for every entry, or an array shaped like the values
+_LIBRARY = 2 * ROUNDOFF  # of NumPy's exp, log and power
+_HASTY_ERROR = 8192 * ROUNDOFF
+_LN2 = math.log(2)
+
+
+class FloatNumbers(Numbers):
+    """value·2**exponent, within a relative `error`. A zero is exact, and `positive` means that none is negative."""
+
+    __slots__ = ("ar", "error", "exponent", "positive", "value")
+    ar: Floats
+
+    def __init__(self, ar: Floats, value: np.ndarray, error: Error, positive: bool, exponent: Any = None) -> None:
+        self.ar, self.value, self.error, self.positive, self.exponent = ar, value, error, positive, exponent
+
+    def _result(self, value: np.ndarray, error: Error, positive: bool, exponent: Any = None) -> FloatNumbers:
+        if type(error) is not float:
+            if error.size == 1 or (self.ar.hasty and error.size and error.max() < _HASTY_ERROR):
+                error = float(error.max())
+            elif error.shape != value.shape:
+                error = np.broadcast_to(error, value.shape)
+        if exponent is not None:
+            value, shift = np.frexp(value)
+            exponent = np.where(value == 0, 0.0, exponent + shift)
+            if not value.size or np.abs(exponent).max() < 900:
+                value, exponent = scaled(value, exponent), None
+        return FloatNumbers(self.ar, value, error, positive, exponent)
+
+    def _signed(self, value: np.ndarray, absolute_error: np.ndarray, exponent: Any = None) -> FloatNumbers:
+        """A result that may have cancelled. One lost in its error is stored as that error, never as an exact zero."""
+        size = np.abs(value)
+        lost = absolute_error > size
+        if lost.any():
+            error = np.where(lost, 2.0, absolute_error / np.where(size == 0, 1.0, size))
+            return self._result(np.where(lost, absolute_error, value), error, False, exponent)
+        error = absolute_error / np.maximum(size, 5e-324)
+        return self._result(value, error, bool(value.min(initial=0.0) >= 0), exponent)
+
+    def _split(self) -> tuple[np.ndarray, np.ndarray]:
+        if self.exponent is not None:
+            return self.value, self.exponent
+        mantissa, exponent = np.frexp(self.value)
+        return mantissa, exponent.astype(float)
+
+    def _scales(self) -> tuple[np.ndarray, np.ndarray]:
+        """As `_split`, with zeros below every other entry."""
+        mantissa, exponent = self._split()
+        return mantissa, np.where(mantissa == 0, -1e300, exponent)
+
+    def in_range(self) -> np.ndarray:
+        return self.value if self.exponent is None else scaled(self.value, self.exponent)
+
+    def _arranged(self, arrange: Callable[[np.ndarray], np.ndarray]) -> FloatNumbers:
+        error = self.error if type(self.error) is float else arrange(self.error)
+        exponent = None if self.exponent is None else arrange(self.exponent)
+        return FloatNumbers(self.ar, arrange(self.value), error, self.positive, exponent)
+
+    @property
+    def shape(self) -> Shape:
+        return self.value.shape[:-1]
+
+    @property
+    def points(self) -> int:
+        return self.value.shape[-1]
+
+    def __getitem__(self, key: Any) -> FloatNumbers:
+        return self._arranged(lambda part: part[key])
+
+    def reshape(self, shape: Shape) -> FloatNumbers:
+        return self._arranged(lambda part: part.reshape((*shape, self.points)))
+
+    def transpose(self, axes: Shape) -> FloatNumbers:
+        return self._arranged(lambda part: part.transpose((*axes, len(axes))))
+
+    def broadcast_to(self, shape: Shape) -> FloatNumbers:
+        return self._arranged(lambda part: np.broadcast_to(part, (*shape, self.points)))
+
+    def point(self, index: int) -> FloatNumbers:
+        return self if self.points == 1 else self._arranged(lambda part: part[..., index : index + 1])
+
+    def __neg__(self) -> FloatNumbers:
+        value = -self.value
+        positive = not self.positive and bool((value >= 0).all())
+        return FloatNumbers(self.ar, value, self.error, positive, self.exponent)
+
+    def __abs__(self) -> FloatNumbers:
+        return self if self.positive else FloatNumbers(self.ar, np.abs(self.value), self.error, True, self.exponent)
+
+    def _add(self, other: FloatNumbers) -> Numbers:
+        if self.exponent is None and other.exponent is None:
+            try:
+                return self._add_aligned(self.value, other, other.value, None)
+            except FloatingPointError:
+                pass
+        (left, left_scale), (right, right_scale) = self._scales(), other._scales()
+        scale = np.maximum(left_scale, right_scale)
+        with np.errstate(under="ignore"):
+            return self._add_aligned(scaled(left, left_scale - scale), other, scaled(right, right_scale - scale), scale)
+
+    def _add_aligned(self, left: np.ndarray, other: FloatNumbers, right: np.ndarray, scale: Any) -> Numbers:
+        total = left + right
+        if self.positive and other.positive and type(self.error) is float and type(other.error) is float:
+            worst = max(self.error, other.error)
+            if worst < (_HASTY_ERROR if self.ar.hasty else 4 * ROUNDOFF):
+                return self._result(total, worst + ROUNDOFF, True, scale)
+        error = np.abs(left) * self.error + np.abs(right) * other.error + np.abs(total) * ROUNDOFF
+        return self._signed(total, error, scale)
+
+    def _multiply(self, other: FloatNumbers) -> Numbers:
+        error, positive = self.error + (other.error + ROUNDOFF), self.positive and other.positive
+        if self.exponent is None and other.exponent is None:
+            try:
+                return self._result(self.value * other.value, error, positive)
+            except FloatingPointError:
+                pass
+        (left, left_exponent), (right, right_exponent) = self._split(), other._split()
+        return self._result(left * right, error, positive, left_exponent + right_exponent)
+
+    def _divide(self, other: FloatNumbers) -> Numbers:
+        error, positive = self.error + (other._small_error() + ROUNDOFF), self.positive and other.positive
+        if self.exponent is None and other.exponent is None:
+            try:
+                return self._result(self.value / other.value, error, positive)
+            except FloatingPointError:
+                pass
+        (left, left_exponent), (right, right_exponent) = self._split(), other._split()
+        with np.errstate(divide="ignore"):
+            quotient = np.where(right == 0, np.nan, left / right)
+        return self._result(quotient, error, positive, left_exponent - right_exponent)
+
+    def _small_error(self) -> Error:
+        """The error where first-order propagation can be trusted, and infinity elsewhere."""
+        if type(self.error) is float:
+            return self.error if self.error < 2**-10 else math.inf
+        return np.where(self.error < 2**-10, self.error, math.inf)
+
+    def _exponent_error(self, value: np.ndarray) -> np.ndarray:
+        with np.errstate(under="ignore"):
+            error = np.abs(value) * self.error
+        return np.where(error < 2**-10, error, error + self._small_error())
+
+    def exp(self) -> Numbers:
+        value = self.in_range()
+        error = self._exponent_error(value) + _LIBRARY
+        try:
+            return self._result(np.exp(value), error, True)
+        except FloatingPointError:
+            with np.errstate(under="ignore"):
+                fractions, wholes = np.modf(value / _LN2)
+                return self._result(np.exp2(fractions), error + np.abs(value) * _LIBRARY, True, wholes)
+
+    def log(self) -> Numbers:
+        with np.errstate(divide="ignore"):
+            value = np.log(self.value)
+        if self.exponent is not None:
+            value = np.where(np.abs(self.exponent) < 900, self._log_in_range(), value + self.exponent * _LN2)
+        return self._signed(value, self._small_error() + 2 * _LIBRARY * np.abs(value))
+
+    def _log_in_range(self) -> np.ndarray:
+        with np.errstate(divide="ignore"):
+            return np.log(self.in_range())
+
+    def expm1(self) -> Numbers:
+        if self.exponent is not None or not self.value.max(initial=0.0) < 700:
+            return self.ar.through_balls(lambda x: x.expm1(), self)
+        with np.errstate(under="ignore"):
+            error = self._small_error() * (1 + np.maximum(self.value, 0)) + _LIBRARY
+            return self._result(np.expm1(self.value), error, self.positive)
+
+    def log1p(self) -> Numbers:
+        if self.exponent is not None or not self.value.min(initial=0.0) > -1:
+            return self.ar.through_balls(lambda x: x.log1p(), self)
+        with np.errstate(under="ignore"):
+            error = self._small_error() / (1 + np.minimum(self.value, 0)) + _LIBRARY
+            return self._result(np.log1p(self.value), error, self.positive)
+
+    def _power(self, exponent: FloatNumbers) -> Numbers:
+        if self.exponent is None and exponent.exponent is None:
+            try:
+                value = self.value**exponent.value
+                sensitivity = np.abs(np.log(np.where(value == 0, 1.0, np.abs(value))))
+                error = np.abs(exponent.value) * self._small_error() + sensitivity * exponent._small_error()
+                return self._result(value, error + _LIBRARY, self.positive)
+            except FloatingPointError:
+                pass
+        return super()._power(exponent)
+
+    def _sum(self) -> Numbers:
+        return self._totals(lambda terms: terms.sum(axis=0))
+
+    def dot(self, other: Any) -> Numbers:
+        if self.points > 1 and self.ndim == 1 and isinstance(other, FloatNumbers) and self.positive and other.positive:
+            error = self.error + other.error + rounding(len(self))
+            if type(error) is float and self.exponent is None and other.exponent is None:
+                total = np.einsum("ip,ip->p", self.value, other.value)  # no array of products, and no word of underflow
+                if total.min() > TINY and total.max() < math.inf:
+                    return self._result(total, error, True)
+        return super().dot(other)
+
+    def _totals(self, add: Callable[[np.ndarray], np.ndarray]) -> FloatNumbers:
+        if self.exponent is None:
+            try:
+                return self._totals_aligned(add, self.value, None)
+            except FloatingPointError:
+                pass
+        mantissa, exponent = self._scales()
+        scale = exponent.max(axis=0)
+        with np.errstate(under="ignore"):
+            return self._totals_aligned(add, scaled(mantissa, exponent - scale), scale)
+
+    def _totals_aligned(self, add: Callable[[np.ndarray], np.ndarray], terms: np.ndarray, scale: Any) -> FloatNumbers:
+        error = self.error + rounding(len(terms))
+        if self.positive and type(error) is float:
+            return self._result(add(terms), error, True, scale)
+        return self._signed(add(terms), add(np.abs(terms) * error), scale)
+
+    def cumsum(self) -> Numbers:
+        # One scale cannot serve every partial sum, and the rounding of a long running sum can drift.
+        if self.exponent is None and len(self) <= 4096:
+            try:
+                return self._totals_aligned(lambda terms: kernels.accumulate(np.add, terms), self.value, None)
+            except FloatingPointError:
+                pass
+        return super().cumsum()
+
+    def cumprod(self) -> Numbers:
+        if self.ar.hasty and type(self.error) is float:
+            error: Error = len(self) * (self.error + ROUNDOFF)
+        else:
+            error = kernels.accumulate(np.add, np.full(self.value.shape, self.error + ROUNDOFF))
+        if self.exponent is None:
+            try:
+                return self._result(kernels.accumulate(np.multiply, self.value), error, self.positive)
+            except FloatingPointError:
+                pass
+        if len(self) > 1000:  # mantissas are at least 1/2, so a shorter product cannot underflow
+            return super().cumprod()
+        mantissa, exponent = self._split()
+        products = kernels.accumulate(np.multiply, mantissa)
+        return self._result(products, error, self.positive, kernels.accumulate(np.add, exponent))
+
+    def max(self) -> Numbers:
+        mantissa, exponent = self._scales()
+        scale = exponent.max(axis=0)
+        values = scaled(mantissa, exponent - scale)
+        with np.errstate(under="ignore"):
+            errors = np.abs(values) * self.error + np.where((values == 0) & (mantissa != 0), TINY, 0.0)
+            largest = values.max(axis=0)
+            return self._signed(largest, (errors - (largest - values)).max(axis=0), scale)
+
+    def _moderate(self) -> bool:
+        """Whether products of entries stay in range. BLAS does not say when they do not."""
+        size = np.abs(self.value)
+        return self.exponent is None and size.max() < 2.0**480 and not ((size < 2.0**-480) & (size > 0)).any()
+
+    def _bilinear(self, other: FloatNumbers, product: Callable[..., np.ndarray], terms: int, *pair: Any) -> Any:
+        """A sum of products, and its absolute error."""
+        left, right = pair
+        value = product(left, right)
+        if type(self.error) is float and type(other.error) is float:
+            sizes = value if self.positive and other.positive else product(np.abs(left), np.abs(right))
+            return value, sizes * (self.error + other.error + rounding(terms))
+        left, right = np.abs(left), np.abs(right)
+        left_error, right_error = (e if type(e) is float else e[..., 0] for e in (self.error, other.error))
+        return value, product(left * (left_error + rounding(terms)), right) + product(left, right * right_error)
+
+    def _matrix_product(self, other: FloatNumbers) -> Numbers:
+        if self.points > 1 or other.points > 1 or not (self._moderate() and other._moderate()):
+            return super()._matrix_product(other)
+        with np.errstate(under="ignore"):
+            value, error = self._bilinear(other, np.matmul, len(other), self.value[..., 0], other.value[..., 0])
+            return self._signed(value[..., None], error[..., None])
+
+    def _convolve(self, other: FloatNumbers, length: int) -> Numbers:
+        points = max(self.points, other.points)
+        if points > 1 and min(len(self), len(other)) <= points:
+            return super()._convolve(other, length)
+        if points > 1:
+            return self.ar.join([self.point(p)._convolve(other.point(p), length) for p in range(points)], axis=-1)
+        noises = []
+
+        def product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+            terms, noise = kernels.convolve(left, right, length)
+            noises.append(noise)
+            return terms
+
+        terms = min(len(self), len(other))
+        with np.errstate(under="ignore"):
+            if self._moderate() and other._moderate():
+                value, error = self._bilinear(other, product, terms, self.value[:, 0], other.value[:, 0])
+                return self._signed(value[:, None], error[:, None] + noises[0])
+            slope = max(self, other, key=len)._slope()
+            (left, left_scale), (right, right_scale) = self._levelled(-slope), other._levelled(-slope)
+            value, error = self._bilinear(other, product, terms, left, right)
+            reached = product((self.value[:, 0] != 0) * 1.0, (other.value[:, 0] != 0) * 1.0) > 0.5
+            error = np.where(reached, error + 3 * ROUNDOFF * np.abs(value) + noises[0] + TINY * ROUNDOFF, 0.0)
+            growth, exponent = kernels.tilted(np.ones(length), left_scale + right_scale, slope)
+            return self._signed((value * reached * growth)[:, None], (error * growth)[:, None], exponent[:, None])
+
+    def _slope(self) -> float:
+        """The mean growth of a vector, in bits a step."""
+        sizes = self.log2()
+        (known,) = np.nonzero(np.isfinite(sizes))
+        if len(known) < 2:
+            return 0.0
+        return kernels.coarse_slope((sizes[known[-1]] - sizes[known[0]]) / (known[-1] - known[0]))
+
+    def _levelled(self, slope: float) -> tuple[np.ndarray, Any]:
+        """A vector tilted by a slope and scaled so that its largest entry is near 1, and that scale."""
+        mantissa, exponent = self._scales()
+        mantissa, exponent = kernels.tilted(mantissa[:, 0], exponent[:, 0], slope)
+        return scaled(mantissa, exponent - exponent.max()), exponent.max()
+
+    def _renewal(self, length: int) -> Numbers:
+        if not (self.positive and (self.value[0] > 0).all()):
+            return super()._renewal(length)
+        # The j-th term is a sum over paths of total length j, so it is off by at most j times the worst error a step.
+        steps = np.arange(1, len(self) + 1)[:, None]
+        step_error = self.error if type(self.error) is float else (self.error / steps).max(axis=0)
+        positions = np.arange(length)[:, None]
+        if self.points > 1:
+            if self.exponent is None and length <= 20 * self.points:
+                with np.errstate(all="ignore"):
+                    terms = kernels.renewal_columns(self.value, length)
+                if terms.min() > TINY and terms.max() < 1 / TINY:
+                    return self._result(terms, positions * (step_error + rounding(len(self))), True)
+            if length <= self.points:
+                return super()._renewal(length)
+            return self.ar.join([self.point(p)._renewal(length) for p in range(self.points)], axis=-1)
+        with np.errstate(all="ignore"):
+            slope = kernels.coarse_slope(float(kernels.growth_rate(self.point_log2())[0]))
+            slope = 0.0 if abs(slope) * length < 800 and len(self) < 1000 else slope
+            if slope:
+                mantissa, exponent = self._split()
+                kernel = scaled(*kernels.tilted(mantissa[:, 0], exponent[:, 0], -slope, first=1))
+            else:
+                kernel = self.in_range()[:, 0]
+            terms, rounding_error = kernels.renewal(np.trim_zeros(kernel, "b") if slope else kernel, length)
+        if not (terms.min() > TINY and terms.max() < 1 / TINY):
+            return super()._renewal(length)
+        error = positions * (step_error + rounding_error + (3 * ROUNDOFF if slope else 0.0))
+        if not slope:
+            return self._result(terms[:, None], error, True)
+        mantissa, exponent = kernels.tilted(terms, np.zeros(()), slope)
+        return self._result(mantissa[:, None], error + 3 * ROUNDOFF, True, exponent[:, None])
+
+    def power_sums(self, weights: Numbers, count: int) -> Numbers:
+        if self.value.size * count > 1_000_000 or weights.ndim > 1:
+            return super().power_sums(weights, count)
+        return (self.powers(count) * weights).sum(axis=1)
+
+    def widened(self, bound: Any) -> Numbers:
+        bound = abs(self.ar.number(bound))
+        half = FloatNumbers(self.ar, bound.value * 0.5, 3.0 + 2 * bound.error, False, bound.exponent)
+        return self + half
+
+    def midpoint(self) -> Numbers:
+        return FloatNumbers(self.ar, self.value, 0.0, self.positive, self.exponent)
+
+    def point_log2(self) -> np.ndarray:
+        with np.errstate(divide="ignore"):
+            sizes = np.log2(np.abs(self.value))
+        return sizes if self.exponent is None else sizes + self.exponent
+
+    def point_signs(self) -> np.ndarray:
+        return np.where((self.value == 0) | (self.error < 0.5), np.sign(self.value), np.nan)
+
+    def signs(self) -> np.ndarray:
+        return single_point(self.point_signs())
+
+    def approx(self) -> np.ndarray:
+        return single_point(self.in_range())
+
+
+class Floats(Arithmetic):
+    """Floats for one point, or for `arrays` of values of the free symbols.
+
+    A `hasty` run keeps one error figure for a whole array while it is small. That is faster and more pessimistic.
+    """
+
+    bits = 53
+
+    def __init__(self, arrays: Mapping[sp.Symbol, np.ndarray] | None = None, *, hasty: bool = False) -> None:
+        self.arrays, self.hasty = arrays or {}, hasty
+
+    def __enter__(self) -> Self:
+        # An overflow or underflow is the signal to give the result its own exponents.
+        self._state = np.errstate(over="raise", under="raise", divide="raise", invalid="ignore")
+        self._state.__enter__()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._state.__exit__(None, None, None)
+
+    @property
+    def key(self) -> Hashable | None:
+        return None if self.arrays or self.point else "floats"
+
+    def rational(self, numerator: int, denominator: int) -> Numbers:
+        shift = numerator.bit_length() - denominator.bit_length()
+        if abs(shift) < 900:
+            is_exact = denominator & (denominator - 1) == 0 and abs(numerator) < 2**53
+            return FloatNumbers(
+                self, np.array([numerator / denominator]), 0.0 if is_exact else ROUNDOFF, numerator >= 0
+            )
+        value = numerator / (denominator << shift) if shift > 0 else (numerator << -shift) / denominator
+        return self.rational(0, 1)._result(np.array([value]), ROUNDOFF, numerator >= 0, float(shift))  # type: ignore[attr-defined]
+
+    def binary(self, values: np.ndarray) -> Numbers:
+        floats = values.astype(float)[..., None]
+        return FloatNumbers(self, floats, 0.0, bool(floats.min(initial=0.0) >= 0))
+
+    def decimals(self, values: np.ndarray) -> Numbers:
+        return self._decimals(values[..., None])
+
+    def _decimals(self, values: np.ndarray) -> FloatNumbers:
+        size = np.abs(values)
+        subnormal = size.min(initial=1.0) < 2.3e-308 and ((size > 0) & (size < 2.3e-308)).any()
+        error = np.where(size < 2.3e-308, 1.0, ROUNDOFF) if subnormal else ROUNDOFF
+        return FloatNumbers(self, values, error, bool(values.min(initial=0.0) >= 0))
+
+    def infinity(self) -> Numbers:
+        raise Unresolved
+
+    def _symbol(self, symbol: sp.Symbol) -> Numbers:
+        return self._decimals(self.arrays[symbol]) if symbol in self.arrays else super()._symbol(symbol)
+
+    def value(self, expr: sp.Expr) -> sp.Expr:
+        value = super().value(expr)
+        if value.free_symbols:
+            raise Pointwise
+        return value
+
+    def sign(self, expr: sp.Expr, *, smooth: bool = False) -> int:
+        value = Arithmetic.value(self, expr)
+        if not value.free_symbols:
+            return super().sign(value)
+        signs = self.number(value).point_signs()  # type: ignore[attr-defined]
+        if not (signs == signs[0]).all():
+            raise Pointwise
+        return int(signs[0])
+
+    def _concatenate(self, parts: list[Any]) -> Numbers:
+        return self.join(parts, axis=0)
+
+    def join(self, parts: list[Any], axis: int) -> FloatNumbers:
+        """Concatenate along the first axis (0) or along the parameter points (-1)."""
+        points = max(part.points for part in parts)
+
+        def joined(arrays: list[Any]) -> np.ndarray:
+            shapes = [(*part.shape, points) for part in parts]
+            full = [a if np.shape(a) == s else np.full(s, a) for a, s in zip(arrays, shapes, strict=True)]
+            return np.concatenate(full, axis=axis)
+
+        errors = [part.error for part in parts]
+        uniform = all(type(error) is float for error in errors) and (self.hasty or max(errors) < 4 * ROUNDOFF)
+        error = max(errors) if uniform else joined(errors)
+        positive = all(part.positive for part in parts)
+        if all(part.exponent is None for part in parts):
+            return FloatNumbers(self, joined([part.value for part in parts]), error, positive)
+        mantissas, exponents = zip(*(part._split() for part in parts), strict=True)
+        return FloatNumbers(self, joined(list(mantissas)), error, positive, joined(list(exponents)))
+
+    # Special functions go through balls, which know their errors at every argument and have no range.
+
+    def _special(self, name: str, *args: Any) -> Numbers:
+        return self.through_balls(lambda *balls: balls[0].ar.special(name, *balls), *args)
+
+    def through_balls(self, function: Callable[..., Any], *args: FloatNumbers) -> Numbers:
+        with Balls(80) as wider:
+            return self._from_balls(function(*(BallNumbers(wider, _to_balls(arg)) for arg in args)).entries)
+
+    def extended(self, bits: int) -> Arithmetic:
+        if self.arrays:
+            raise Pointwise
+        wider = Balls(64 + bits)
+        wider.point = self.point
+        return wider
+
+    def raised(self, numbers: Any, wider: Arithmetic) -> Numbers:
+        return BallNumbers(wider, single_point(_to_balls(numbers)))
+
+    def narrowed(self, numbers: Any) -> Numbers:
+        with Balls(64):
+            return self._from_balls(numbers.entries[..., None])
+
+    def _from_balls(self, balls: np.ndarray) -> Numbers:
+        parts = np.array([_from_ball(ball) for ball in balls.flat]).reshape((*balls.shape, 3))
+        with np.errstate(under="ignore"):
+            return self.rational(0, 1)._signed(parts[..., 0], parts[..., 1], parts[..., 2])  # type: ignore[attr-defined]
+
+
+def _to_balls(numbers: FloatNumbers) -> np.ndarray:
+    def ball(mantissa: float, exponent: float, error: float) -> arb:
+        if not (math.isfinite(mantissa) and math.isfinite(error)):
+            return arb.nan()
+        return arb(mantissa, abs(mantissa) * error) * arb((1, int(exponent)))
+
+    return apply(ball, *numbers._split(), np.asarray(numbers.error))
+
+
+def _from_ball(ball: arb) -> tuple[float, float, float]:
+    """Value, absolute error and their common exponent."""
+    if is_infinite(ball):
+        raise Unresolved
+    if not ball.is_finite():
+        return math.nan, math.nan, 0.0
+    mantissa, exponent = map(int, ball.abs_upper().man_exp())
+    scale = exponent + mantissa.bit_length()
+    if abs(scale) > 2**52:
+        return math.nan, math.nan, 0.0
+    unit = ball * arb((1, -scale))
+    return float(unit), float(unit.rad()) + abs(float(unit)) * ROUNDOFF, float(scale)

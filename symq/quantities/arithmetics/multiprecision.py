@@ -1,0 +1,175 @@
+"""mpmath numbers at a working precision, in a private context.
+
+They carry no error. The view confirms digits by comparing two precisions, which could agree on a wrong value if both
+lost a small term, as in (1 + x) - 1. So a step that cancels leaves noise the size of its rounding error, and two
+precisions then agree only on digits that are right.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import numpy as np
+from flint import arb
+from mpmath import libmp
+
+from symq.errors import InvalidInput
+from symq.quantities.arithmetics.balls import BallNumbers, Balls
+from symq.quantities.arithmetics.base import Numbers, Unresolved
+from symq.quantities.arithmetics.objects import MP, ObjectNumbers, PrecisionArithmetic, apply
+
+_SPECIAL: dict[str, Callable[..., Any]] = {
+    "loggamma": lambda x: MP.loggamma(x) + MP.eps,
+    "polygamma": lambda order, x: MP.psi(int(order), x),
+    "uppergamma": lambda shape, x: MP.gammainc(shape, x),
+    "lowergamma": lambda shape, x: MP.gammainc(shape, 0, x),
+    "LambertW": lambda x, branch=0: MP.lambertw(x, int(branch)),
+}
+
+
+def to_mpf(ball: arb) -> Any:
+    """The midpoint of a finite ball, exactly."""
+    return MP.make_mpf(libmp.from_man_exp(*map(int, ball.mid().man_exp())))
+
+
+def to_ball(number: Any) -> arb:
+    """An mpf as a ball of radius zero."""
+    sign, mantissa, exponent, _ = number._mpf_
+    if not mantissa:
+        return arb(float(number))
+    return arb((-int(mantissa) if sign else int(mantissa), int(exponent)))
+
+
+def _noisy(ball: arb) -> Any:
+    if not ball.is_finite():
+        raise Unresolved
+    return to_mpf(ball.upper())
+
+
+def _add(left: Any, right: Any) -> Any:
+    total = left + right
+    sign, mantissa, exponent, size = left._mpf_
+    if sign != right._mpf_[0] and mantissa and right._mpf_[1]:
+        total += MP.make_mpf((0, libmp.MPZ_ONE, exponent + size - MP.prec, 1))
+    return total
+
+
+def _logarithm(number: Any) -> Any:
+    if number < 0:
+        raise Unresolved
+    return MP.log(number) + MP.eps
+
+
+def _real(function: Callable[..., Any]) -> Callable[..., Any]:
+    def checked(*args: Any) -> Any:
+        try:
+            result = function(*args)
+        except (ZeroDivisionError, ValueError, OverflowError, libmp.NoConvergence):
+            raise Unresolved from None
+        if not isinstance(result, MP.mpf):
+            raise Unresolved
+        return result
+
+    return checked
+
+
+def _exponential(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    def limited(number: Any) -> Any:
+        if number and MP.isfinite(number) and MP.mag(number) > 100_000:
+            raise InvalidInput("the exponential of so large a number is out of range")
+        return function(number)
+
+    return limited
+
+
+def _log2(number: Any) -> float:
+    _, mantissa, exponent, _ = number._mpf_
+    return math.log2(mantissa) + exponent if mantissa else math.inf if number else -math.inf
+
+
+class MultiprecisionNumbers(ObjectNumbers):
+    __slots__ = ()
+
+    def _add(self, other: Any) -> Numbers:
+        return self._each(_add, other)
+
+    def _divide(self, other: Any) -> Numbers:
+        return self._each(lambda top, bottom: top / bottom if bottom else MP.nan, other)
+
+    def _sum(self) -> Numbers:
+        return self._new(np.frompyfunc(_add, 2, 1).reduce(self.entries, axis=0))
+
+    def cumsum(self) -> Numbers:
+        return self._new(np.frompyfunc(_add, 2, 1).accumulate(self.entries, axis=0))
+
+    def exp(self) -> Numbers:
+        return self._each(_exponential(MP.exp))
+
+    def log(self) -> Numbers:
+        return self._each(_logarithm)
+
+    def expm1(self) -> Numbers:
+        return self._each(_exponential(MP.expm1))
+
+    def log1p(self) -> Numbers:
+        return self._each(_real(MP.log1p))
+
+    def _power(self, exponent: Any) -> Numbers:
+        return self._each(_real(MP.power), exponent)
+
+    def max(self) -> Numbers:
+        return self._new(np.maximum.reduce(self.entries, axis=0))
+
+    # mpmath has no fast long sums of products, so FLINT's loops do them, and their radius stays as noise.
+
+    def _in_flint(self) -> Numbers:
+        return BallNumbers(Balls(self.ar.bits), apply(to_ball, self.entries) * arb(1, (1, -MP.prec)))
+
+    def _from_flint(self, balls: Any) -> Numbers:
+        return self._new(apply(_noisy, balls.entries))
+
+    def _matrix_product(self, other: Any) -> Numbers:
+        return self._from_flint(self._in_flint() @ other._in_flint())
+
+    def _convolve(self, other: Any, length: int) -> Numbers:
+        return self._from_flint(self._in_flint().convolve(other._in_flint(), length))
+
+    def _renewal(self, length: int) -> Numbers:
+        return self._from_flint(self._in_flint().renewal(length))
+
+    def power_sums(self, weights: Any, count: int) -> Numbers:
+        return self._from_flint(self._in_flint().power_sums(weights._in_flint(), count))
+
+    def widened(self, bound: Numbers) -> Numbers:
+        return self + abs(self.ar.number(bound))
+
+    def midpoint(self) -> Numbers:
+        return self
+
+    def point_log2(self) -> np.ndarray:
+        return self._floats(_log2)[..., None]
+
+    def signs(self) -> np.ndarray:
+        return self._floats(lambda number: float(MP.sign(number)))
+
+    def approx(self) -> np.ndarray:
+        return self._floats(float)
+
+
+class Multiprecision(PrecisionArithmetic):
+    numbers = MultiprecisionNumbers
+
+    @property
+    def key(self) -> Hashable | None:
+        return None if self.point else ("mpmath", self.bits)
+
+    def _scalar(self, numerator: int, denominator: int) -> Any:
+        return MP.make_mpf(libmp.from_rational(numerator, denominator, MP.prec, "n"))
+
+    def infinity(self) -> Numbers:
+        return MultiprecisionNumbers(self, MP.inf)
+
+    def _special(self, name: str, *args: Any) -> Numbers:
+        return args[0]._each(_real(_SPECIAL.get(name) or getattr(MP, name)), *args[1:])

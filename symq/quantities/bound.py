@@ -1,0 +1,29 @@
+"""Bound: what every theorem returns."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from symq.quantities.quantity import Quantity
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Bound:
+    """A theorem applied to a model. An estimate is never a Bound.
+
+    Where one of the theorem's conditions fails, `value` is None and `reason` gives that condition in numbers.
+    `constants` maps the theorem's names to quantities, parameters chosen by an optimiser among them.
+    """
+
+    value: Quantity | None
+    method: str
+    norm: Literal["l1", "v", "absolute"]
+    reason: str | None = None
+    constants: Mapping[str, Quantity] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        if self.value is None:
+            return f"<Bound by {self.method}: void, {self.reason}>"
+        return f"<Bound by {self.method}: {self.norm} error at most {self.value!r}>"

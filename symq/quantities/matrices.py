@@ -1,0 +1,70 @@
+"""Matrices with no negative entry off the diagonal, handled without subtraction in any arithmetic."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from symq.quantities.arithmetics import Arithmetic, Numbers
+
+
+def occupation_times(ar: Arithmetic, rates: Numbers, exits: Numbers) -> Numbers:
+    """(-S)⁻¹ for the sub-generator S with these rates off its diagonal and these exit rates.
+
+    The diagonal of `rates` is ignored. States are censored half at a time, as in the algorithm of Grassmann, Taksar
+    and Heyman (1985), so every entry keeps its relative accuracy.
+    """
+    if len(exits) == 1:
+        return (1 / exits)[None]
+    half = len(exits) // 2
+    across, back = rates[:half, half:], rates[half:, :half]
+    first = occupation_times(ar, rates[:half, :half], exits[:half] + across.sum(axis=1))
+    entering, returning = first @ across, back @ first
+    second = occupation_times(ar, rates[half:, half:] + back @ entering, exits[half:] + returning @ exits[:half])
+    upper, lower = entering @ second, second @ returning
+    return blocks(ar, [[first + upper @ returning, upper], [lower, second]])
+
+
+def blocks(ar: Arithmetic, rows: list[list[Numbers]]) -> Numbers:
+    """A matrix from its blocks."""
+    return ar.concatenate([ar.concatenate([block.T for block in row]).T for row in rows])
+
+
+def orbit(ar: Arithmetic, row: Numbers, matrix: Numbers, count: int) -> Numbers:
+    """row·matrix**j for j < count, in O(log count) products."""
+    rows = row[None]
+    while len(rows) < count:
+        rows = ar.concatenate([rows, rows[: count - len(rows)] @ matrix])
+        if len(rows) < count:
+            matrix = matrix @ matrix
+    return rows
+
+
+def exponential(ar: Arithmetic, matrix: Numbers) -> Numbers:
+    """exp(matrix) for a matrix with no negative entry, each entry to relative accuracy.
+
+    For a generator Q, pass (Q + cI)t with c at least its fastest rate, and multiply by exp(-ct).
+    """
+    size = len(matrix)
+    squarings = max(0, math.ceil(max(float(matrix.majorant().sum(axis=1).log2().max()), -2)) + 1)
+    step = matrix / 2**squarings
+    total = term = ar.identity(size)
+    count = 0
+    while True:
+        count += 1
+        term = term @ step / count
+        total = total + term
+        sizes = total.log2()
+        reached = np.isfinite(sizes)
+        if count >= size and term.log2().max() < sizes[reached].min() - ar.bits - math.log2(size) - 2:
+            break
+    # A row of what is left out is at most that row of the last term times exp(‖step‖). Series have no maximum, so
+    # their norm is the sum over the rows. An entry still zero after `size` terms is zero for good.
+    growth = step.majorant().sum(axis=1)
+    growth = growth.max() if not ar.depth else growth.sum()
+    remainder = (term.majorant().sum(axis=1) * growth.exp())[:, None]
+    total = total.widened(remainder * (reached | bool(ar.depth and ar.proves)).astype(int))
+    for _ in range(squarings):
+        total = total @ total
+    return total

@@ -1,0 +1,163 @@
+"""The base of laws, queues and the nodes of a quantity: immutable descriptions that may hold symbols."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property, wraps
+from typing import Any, ClassVar, Self, TypeVar
+
+import sympy as sp
+
+from symq.errors import InvalidInput, SymqError
+from symq.quantities.arithmetics import Arithmetic
+from symq.quantities.inputs import exact, show
+from symq.quantities.signs import exact_sign
+from symq.quantities.symbols import Values, by_name, substitute, symbols_in
+
+_KEPT_SOLUTIONS = 6
+Solver = TypeVar("Solver", bound=Callable[..., Any])
+
+
+class Model:
+    """Its `_fields` define it. Equality, substitution, pickling and the checks on its parameters follow from them."""
+
+    _fields: ClassVar[tuple[str, ...]] = ()
+    _open: tuple[Condition, ...]
+    """The conditions that wait for a symbol's value."""
+
+    def _assign(self, *values: Any) -> None:
+        vars(self).update(zip(self._fields, values, strict=True))
+        conditions = (*self._inherited(), *self._conditions())
+        vars(self)["_open"] = tuple(dict.fromkeys(c for c in conditions if c.free_symbols))
+
+    @classmethod
+    def _from_fields(cls, *values: Any) -> Self:
+        model = cls.__new__(cls)
+        model._assign(*values)
+        return model
+
+    def _conditions(self) -> Iterable[Condition]:
+        """What this model requires of its own parameters."""
+        return ()
+
+    def _inherited(self) -> Iterable[Condition]:
+        return (condition for part in models_in(self._values) for condition in part._open)
+
+    @property
+    def _values(self) -> tuple[Any, ...]:
+        return tuple(vars(self)[name] for name in self._fields)
+
+    def _substitute(self, values: Values) -> Self:
+        return self._from_fields(*substitute(self._values, values))
+
+    def _replace(self, **changes: Any) -> Self:
+        return self._from_fields(*(changes.get(name, vars(self)[name]) for name in self._fields))
+
+    @cached_property
+    def free_symbols(self) -> frozenset[sp.Symbol]:
+        """The symbols that have no value yet."""
+        return symbols_in(self._values)
+
+    def subs(self, values: Mapping[Any, Any]) -> Self:
+        """The same with numbers or expressions in place of symbols, which are matched by name."""
+        given = by_name(self.free_symbols, values)
+        return substitute(self, {symbol: exact(value, symbol.name) for symbol, value in given.items()})
+
+    @cached_property
+    def _solutions(self) -> dict[Any, Any]:
+        return {}
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash((type(self), self._values))
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and type(other) is type(self) and self._values == other._values
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._from_fields, self._values
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"a {type(self).__name__} cannot be changed; build another, or use subs")
+
+
+class Condition(Model):
+    """A sign that an expression must have. It raises as soon as it is known to fail.
+
+    The message is a template whose {} are filled with the `shown` values.
+    """
+
+    _fields = ("expr", "signs", "message", "shown", "error")
+    expr: sp.Expr
+    signs: tuple[int, ...]
+    message: str
+    shown: tuple[sp.Expr, ...]
+    error: type[SymqError]
+
+    def __init__(
+        self,
+        expr: sp.Expr,
+        signs: tuple[int, ...],
+        message: str,
+        *shown: sp.Expr,
+        error: type[SymqError] = InvalidInput,
+    ) -> None:
+        self._assign(expr, signs, message, shown, error)
+
+    def _assign(self, *values: Any) -> None:
+        vars(self).update(zip(self._fields, values, strict=True))
+        if self._fails():
+            raise self.error(self.message.format(*map(show, self.shown)))
+        vars(self)["_open"] = (self,) if self.free_symbols else ()
+
+    def _fails(self) -> bool:
+        expr = self.expr
+        if isinstance(expr, sp.Rational):
+            return exact_sign(expr) not in self.signs
+        if isinstance(expr, sp.Symbol):
+            return False
+        if expr.has(sp.nan, sp.zoo, sp.I):
+            return True
+        if expr.free_symbols:
+            return not expr.has(sp.Piecewise) and -1 not in self.signs and bool(expr.is_extended_negative)
+        return exact_sign(expr) not in self.signs
+
+    @cached_property
+    def free_symbols(self) -> frozenset[sp.Symbol]:
+        return symbols_in(self.expr)
+
+
+def positive(value: sp.Expr, name: str) -> Condition:
+    return Condition(value, (1,), f"{name} must be positive, got {{}}", value)
+
+
+def non_negative(value: sp.Expr, name: str) -> Condition:
+    return Condition(value, (0, 1), f"{name} must not be negative, got {{}}", value)
+
+
+def models_in(items: tuple[Any, ...]) -> Iterable[Model]:
+    for item in items:
+        if isinstance(item, Model):
+            yield item
+        elif isinstance(item, tuple):
+            yield from models_in(item)
+
+
+def shared(solve: Solver) -> Solver:
+    """Let every measure of a model use one run of `solve(ar, model, *hashable arguments)`."""
+
+    @wraps(solve)
+    def remembered(ar: Arithmetic, model: Model, *args: Any) -> Any:
+        lasting = ar.key is not None
+        store, key = (model._solutions, (solve, ar.key, args)) if lasting else (ar.solutions, (solve, model, args))
+        if (solution := store.get(key)) is None:
+            solution = solve(ar, model, *args)
+            if lasting and len(store) >= _KEPT_SOLUTIONS:
+                store.clear()
+            store[key] = solution
+        return solution
+
+    return remembered  # type: ignore[return-value]

@@ -1,0 +1,114 @@
+"""Gauss-Legendre rules for families of peaked integrands, each to relative accuracy.
+
+The panels are planned in plain floats from the logarithm of the integrand, so its size does not matter. A panel is
+accepted when the integrand's growth on an ellipse around it puts the classical error bound below the target
+(Trefethen, 2008). The ellipse is only sampled, so this is an estimate and not a proof.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+from functools import lru_cache
+
+import numpy as np
+from flint import arb
+
+from symq.errors import PrecisionError
+from symq.quantities.arithmetics import Arithmetic, Numbers
+from symq.quantities.arithmetics.balls import Balls
+
+LogIntegrand = Callable[[np.ndarray], np.ndarray]
+"""Maps complex points of shape (1 or rows, n) to log|f|, or more, of shape (rows, n). Each row has one peak."""
+
+FAR = 1e14
+_ELLIPSE = 4.0
+_CIRCLE = np.exp(1j * np.linspace(0, np.pi, 17))
+_BOUNDARY = (_ELLIPSE * _CIRCLE + 1 / (_ELLIPSE * _CIRCLE)) / 2
+_REACH = 2.0 ** np.arange(-60, 48)
+_PANELS = 2_000
+
+
+def steady_exp(z: np.ndarray) -> np.ndarray:
+    """exp for planning: its phase stops at π, so a sample cannot miss where exp(-exp(z)) blows up."""
+    return np.exp(np.real(z) + 1j * np.clip(np.imag(z), -np.pi, np.pi))
+
+
+def gauss_rule(
+    ar: Arithmetic, log_integrand: LogIntegrand, low: float = -FAR, high: float = FAR
+) -> tuple[Numbers, Numbers]:
+    """Nodes and weights that integrate every row over [low, high]."""
+    ar.estimate("the error of the quadrature is estimated, not bounded")
+    degree = math.ceil(0.3 * ar.bits) + 6
+    return panel_rule(ar, plan_panels(log_integrand, low, high, ar.bits + 4, degree), degree)
+
+
+def panel_rule(ar: Arithmetic, edges: np.ndarray, degree: int) -> tuple[Numbers, Numbers]:
+    """The composite rule of this degree between these edges."""
+    bits = ar.plain.bits + 16
+    table = ar.number(list(_legendre(degree, bits))).widened(ar.number(Fraction(1, 2**bits)))
+    roots, weights = table[:degree], table[degree:]
+    left, right = ar.number(edges[:-1, None]), ar.number(edges[1:, None])
+    half = (right - left) / 2
+    return ((left + right) / 2 + half * roots).reshape((-1,)), (half * weights).reshape((-1,))
+
+
+def plan_panels(log_integrand: LogIntegrand, low: float, high: float, bits: int, degree: int) -> np.ndarray:
+    """The edges of panels that cover all but a negligible part of each row."""
+
+    def sizes(points: np.ndarray) -> np.ndarray:
+        values = np.real(log_integrand(points))
+        return np.where(np.isnan(values), np.inf if np.iscomplexobj(points) else -np.inf, values)
+
+    with np.errstate(all="ignore"):
+        peaks = _peaks(sizes, low, high)
+        heights = sizes(peaks)
+        ends, widths = [], []
+        for direction in (-1, 1):
+            points = np.clip(peaks + direction * _REACH, low, high)
+            drops = heights - sizes(points)
+            drops[:, -1] = np.inf
+            rows = np.arange(len(drops))
+            ends.append(points[rows, (drops > bits * math.log(2) + 8).argmax(axis=1)])
+            widths.append(np.abs(points[rows, (drops > 1).argmax(axis=1)] - peaks[:, 0]))
+        allowed = (
+            heights + np.log(np.maximum(*widths)[:, None] / 8) + (2 * degree * math.log(_ELLIPSE) - bits * math.log(2))
+        )
+        left, right = ends[0].min(keepdims=True), ends[1].max(keepdims=True)
+        edges = [right]
+        while len(left):
+            centre, half = (left + right) / 2, (right - left) / 2
+            growth = sizes((centre[:, None] + half[:, None] * _BOUNDARY).reshape(1, -1))
+            fine = (growth.reshape(len(heights), len(left), -1).max(axis=2) + np.log(half) <= allowed).all(axis=0)
+            edges.append(left[fine])
+            if sum(map(len, edges)) + len(left) > _PANELS or not ((left < centre) & (centre < right))[~fine].all():
+                raise PrecisionError("the integrand is too sharp for quadrature; the law's parameters are too extreme")
+            left, right = np.concatenate([left[~fine], centre[~fine]]), np.concatenate([centre[~fine], right[~fine]])
+    return np.sort(np.concatenate(edges))
+
+
+def _peaks(sizes: LogIntegrand, low: float, high: float) -> np.ndarray:
+    """Each row's maximum, by zooming in on a grid."""
+    fractions = np.linspace(0, 1, 65)
+    grid = np.sinh(np.arcsinh(low) + (np.arcsinh(high) - np.arcsinh(low)) * fractions)[None]
+    grid[0, [0, -1]] = low, high
+    for _ in range(24):
+        values = sizes(grid)
+        grid = np.broadcast_to(grid, values.shape)
+        rows, best = np.arange(len(values)), values.argmax(axis=1)
+        before, after = np.maximum(best - 1, 0), np.minimum(best + 1, 64)
+        peaks = grid[rows, best][:, None]
+        if (values[rows, best] - np.minimum(values[rows, before], values[rows, after]) < 0.1).all():
+            break
+        grid = grid[rows, before][:, None] * (1 - fractions) + grid[rows, after][:, None] * fractions
+    return peaks
+
+
+@lru_cache(maxsize=16)
+def _legendre(degree: int, bits: int) -> tuple[Fraction, ...]:
+    """Roots, then weights, each within 2**-bits."""
+    with Balls(bits + 32):
+        pairs = [arb.legendre_p_root(degree, k, weight=True) for k in range(degree)]
+    parts = [ball.mid().man_exp() for column in zip(*pairs, strict=True) for ball in column]
+    return tuple(int(mantissa) * Fraction(2) ** int(exponent) for mantissa, exponent in parts)

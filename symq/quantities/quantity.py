@@ -1,0 +1,287 @@
+"""Quantity: one lazy value with four views."""
+
+from __future__ import annotations
+
+import math
+import operator
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from decimal import Decimal
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symq import limits
+from symq.errors import InvalidInput, PrecisionError, SymqError
+from symq.quantities import grids, results, views
+from symq.quantities.arithmetics.base import Numbers, Shape
+from symq.quantities.arithmetics.exact import FULL_BUDGET, Exact, tidy
+from symq.quantities.inputs import exact, exact_array, whole
+from symq.quantities.nodes import Coefficients, Computed, Expression, Method, Node, Selection, Stack, combine
+from symq.quantities.symbols import by_name, namesakes, power, substitute
+
+SHOWN_DIGITS = 12
+_SHOWN_LENGTH = 400
+_SHOWN_BUDGET = 60_000
+
+
+def _operator(function: Callable[[sp.Expr, sp.Expr], sp.Expr], *, reflected: bool = False) -> Any:
+    def method(self: Quantity, other: Any) -> Quantity:
+        return applied(function, other, self) if reflected else applied(function, self, other)
+
+    return method
+
+
+def _comparison(holds: Callable[[int, int], bool]) -> Any:
+    def method(self: Quantity, other: Any) -> bool:
+        if isinstance(other, float) and math.isinf(other):
+            other = formula(sp.S(other))
+        return holds(views.sign((self - other)._scalar("a comparison")), 0)
+
+    return method
+
+
+class Quantity:
+    """A number or an array that symq can give as a formula, a float, many digits or a proved interval.
+
+    Measures return quantities, and nothing is computed until a view is asked for.
+
+    >>> from symq import Deterministic, Queue
+    >>> loss = Queue(arrival_rate=0.5, service=Deterministic(1), capacity=30).blocking_probability()
+    >>> loss
+    4.95447323948e-17
+    >>> print(loss.evalf(17))
+    4.9544732394848313e-17
+    """
+
+    __array_ufunc__ = None
+    _op_priority = 100.0
+
+    def __init__(self, value: Any) -> None:
+        """Wrap a number, a SymPy expression, or an array of numbers, expressions and quantities."""
+        self._node = _node(value)
+
+    @property
+    def free_symbols(self) -> set[sp.Symbol]:
+        """The symbols that need a value before there is a number."""
+        symbols = self._node.free_symbols
+        return set(symbols - set(namesakes(symbols))) if len(symbols) > 1 else set(symbols)
+
+    @property
+    def shape(self) -> Shape:
+        return self._node.shape
+
+    def subs(self, values: Mapping[Any, Any]) -> Quantity:
+        """The quantity with numbers or expressions in place of symbols, which are matched by name."""
+        return Quantity(self._node.subs(values))
+
+    # The four views
+
+    @cached_property
+    def expr(self) -> Any:
+        """The closed form: a SymPy expression, or for an array a SymPy Array (a Matrix if it has two axes)."""
+        return self._derive(FULL_BUDGET)
+
+    def __float__(self) -> float:
+        return float(views.floats(self._scalar("float()")))
+
+    def evaluate(self, values: Mapping[Any, Any] | None = None) -> Any:
+        """float64 values, broadcast over arrays of parameter values. The parameters' axes come first.
+
+        The relative error is under 1e-11, or 1e-9 with quadrature, inversion or over 10,000 states. A value below the
+        range of floats is 0.0; its `log` is still right.
+        """
+        return grids.evaluate(self._node, {} if values is None else values)[()]
+
+    def evalf(self, n: int = 15) -> Any:
+        """An mpmath number with n correct digits, or an array of them."""
+        return views.confirmed(self._node, _digits(n))[()]
+
+    def enclose(self, n: int = 15) -> Any:
+        """A proved Interval about n digits wide, or an array of them."""
+        return views.enclosed(self._node, _digits(n))[()]
+
+    # New quantities
+
+    def log(self) -> Quantity:
+        """The natural logarithm, which stays accurate far below the range of floats."""
+        return applied(sp.log, self)
+
+    def exp(self) -> Quantity:
+        return applied(sp.exp, self)
+
+    def diff(self, symbol: sp.Symbol | str, order: int = 1) -> Quantity:
+        """The derivative of this order, by power series through the same algorithm."""
+        order = whole(order, "the order", limit=limits.DERIVATIVE_ORDER)
+        return self._coefficients(symbol, None, order)[order] * math.factorial(order)
+
+    def _coefficients(self, symbol: sp.Symbol | str, at: sp.Expr | None, order: int) -> Quantity:
+        """Taylor coefficients along a new first axis, about `at` or else about the symbol itself."""
+        matches = list(by_name(self._node.free_symbols, {symbol: None}))
+        own = namesakes(matches).get(matches[0], matches[0])
+        return Quantity(Coefficients(self._node, [own, *matches], own if at is None else at, order))
+
+    __add__, __radd__ = _operator(operator.add), _operator(operator.add, reflected=True)
+    __sub__, __rsub__ = _operator(operator.sub), _operator(operator.sub, reflected=True)
+    __mul__, __rmul__ = _operator(operator.mul), _operator(operator.mul, reflected=True)
+    __truediv__, __rtruediv__ = _operator(operator.truediv), _operator(operator.truediv, reflected=True)
+    __pow__, __rpow__ = _operator(power), _operator(power, reflected=True)
+    __lt__, __le__ = _comparison(operator.lt), _comparison(operator.le)
+    __gt__, __ge__ = _comparison(operator.gt), _comparison(operator.ge)
+
+    def __neg__(self) -> Quantity:
+        return applied(operator.neg, self)
+
+    def __pos__(self) -> Quantity:
+        return self
+
+    def __abs__(self) -> Quantity:
+        return applied(sp.Abs, self)
+
+    # Arrays
+
+    def __getitem__(self, key: Any) -> Quantity:
+        if not self.shape:
+            raise TypeError("this quantity is one number, and cannot be indexed")
+        return Quantity(Selection(self._node, np.asarray(self._positions[key])))
+
+    @cached_property
+    def _positions(self) -> np.ndarray:
+        return np.arange(math.prod(self.shape)).reshape(self.shape)
+
+    def __len__(self) -> int:
+        if not self.shape:
+            raise TypeError("this quantity is one number, and has no length")
+        return self.shape[0]
+
+    def __iter__(self) -> Iterator[Quantity]:
+        return (self[i] for i in range(len(self)))
+
+    def __bool__(self) -> bool:
+        return True
+
+    def _scalar(self, purpose: str) -> Node:
+        if self.shape:
+            raise InvalidInput(f"{purpose} needs one number, not an array of shape {self.shape}; index it, or evaluate")
+        return self._node
+
+    # Display
+
+    def __repr__(self) -> str:
+        shown = self._shown()
+        if isinstance(shown, np.ndarray):
+            return np.array2string(
+                shown, separator=", ", formatter={"object": lambda entry: results.text(Decimal(str(entry)))}
+            )
+        return results.text(shown) if isinstance(shown, Decimal) else str(shown)
+
+    def _repr_latex_(self) -> str | None:
+        shown = self._shown()
+        if isinstance(shown, Decimal):
+            return f"${results.latex(shown)}$"
+        return rf"$\displaystyle {sp.latex(shown)}$" if isinstance(shown, sp.Basic) else None
+
+    def __format__(self, spec: str) -> str:
+        if not spec:
+            return repr(self)
+        places = re.search(r"\.(\d+)", spec)
+        digits = _digits(30 + int(places[1]) if places else SHOWN_DIGITS)
+        value = views.decimals(self._scalar("formatting"), digits)[()]
+        if spec[-1] in "fF%" and value.is_finite() and value.adjusted() > 10:
+            value = views.decimals(self._node, _digits(digits + value.adjusted()))[()]
+        return format(value, spec)
+
+    def _shown(self) -> Any:
+        """Decimals or a small formula where they are quick to get, and otherwise a description."""
+        method, symbols = self._node.method, sorted(map(str, self.free_symbols))
+        shape = f" of shape {self.shape}" if self.shape else ""
+        small = math.prod(self.shape) <= 1_000
+        try:
+            if not symbols and small and not method.slow and method.size <= 100_000:
+                return views.decimals(self._node, SHOWN_DIGITS)[()]
+            if symbols and small and method.derives_quickly and method.size <= 50:
+                expr = self._derive(_SHOWN_BUDGET)
+                if len(str(expr)) <= _SHOWN_LENGTH:
+                    return expr
+        except SymqError as error:
+            if isinstance(error, PrecisionError) and error.absolute_bound is not None and not self.shape:
+                return f"|x| < {error.absolute_bound}"
+            if not symbols:
+                return f"<Quantity{shape}: {error}>"
+        if symbols:
+            return f"<Quantity{shape} in {', '.join(symbols)}: see .expr, .subs or .evaluate>"
+        return f"<Quantity{shape}: see .evaluate() or .evalf(n)>"
+
+    def _derive(self, budget: int) -> Any:
+        node = substitute(self._node, namesakes(self._node.free_symbols))
+        exprs = node.exprs(Exact(budget))
+        if exprs.ndim == 2:
+            return sp.ImmutableMatrix(*exprs.shape, list(exprs.flat))
+        return sp.ImmutableDenseNDimArray(list(exprs.flat), exprs.shape) if exprs.ndim else exprs[()]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Quantity, (self._node,)
+
+
+def formula(expr: Any, *context: Any) -> Quantity:
+    """A closed form as a quantity. `context` holds the models and conditions under which it is true."""
+    return Quantity(Expression(sp.S(expr), (), context))
+
+
+def computed(
+    function: Callable[..., Numbers],
+    *args: Any,
+    shape: Shape = (),
+    method: Method = Method(),  # noqa: B008 (frozen)
+    context: tuple[Any, ...] = (),
+) -> Quantity:
+    """The quantity `function(ar, *args)`, for a module-level function that is written against any arithmetic.
+
+    Arguments are hashable: exact expressions, models, nodes, ints, strings and tuples of them. Symbols are replaced
+    in all of them.
+    """
+    return Quantity(Computed(function, args, shape, method, context))
+
+
+def applied(function: Callable[..., sp.Expr], *values: Any) -> Quantity:
+    """A SymPy function of quantities, entry by entry."""
+    node = combine(function, *map(_node, values))
+    node.shape  # noqa: B018 (refuses shapes that do not broadcast)
+    return Quantity(node)
+
+
+def tidied(quantity: Quantity) -> Quantity:
+    """A short closed form over one denominator. Anything else is left as it is."""
+    node = quantity._node
+    if isinstance(node, Expression) and not node.operands and not node.expr.has(sp.oo):
+        return Quantity(node._replace(expr=tidy(node.expr)))
+    return quantity
+
+
+def stacked(items: Sequence[Any], shape: Shape) -> Quantity:
+    """Quantities arranged in an array of this shape; the only one, if the shape is ()."""
+    return Quantity(Stack(tuple(map(_node, items)), shape) if shape else _node(items[0]))
+
+
+def _node(value: Any) -> Node:
+    if isinstance(value, Quantity):
+        return value._node
+    if isinstance(value, Node):
+        return value
+    if isinstance(value, sp.MatrixBase | sp.NDimArray):
+        value = value.tolist()
+    if isinstance(value, list | tuple) and value:
+        items = tuple(map(_node, value))
+        if len({item.shape for item in items}) > 1:
+            raise InvalidInput("the rows of an array must have one length")
+        return Stack(items, (len(items),))
+    if isinstance(value, np.ndarray) and value.ndim:
+        entries, shape = exact_array(value, "an operand")
+        return Stack(tuple(map(Expression, entries)), shape)
+    return Expression(exact(value, "an operand"))
+
+
+def _digits(n: int) -> int:
+    return whole(n, "the number of digits", least=1, limit=limits.DIGITS)

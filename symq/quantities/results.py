@@ -1,0 +1,121 @@
+"""What the high-precision views return, and decimal text that holds no wrong digit."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+import mpmath
+from flint import arb
+from mpmath import libmp
+
+from symq.quantities.arithmetics.balls import Balls, is_infinite
+from symq.quantities.arithmetics.multiprecision import to_ball, to_mpf
+from symq.quantities.inputs import exact
+from symq.quantities.signs import exact_sign
+
+BITS_PER_DIGIT = math.log2(10)
+
+
+class Digits(mpmath.mpf):
+    """An mpf that prints the digits it was computed to, whatever mpmath's precision."""
+
+    _digits: int
+
+    def __new__(cls, value: Any, digits: int = 15) -> Digits:
+        number = object.__new__(cls)
+        number._mpf_ = value if isinstance(value, tuple) else getattr(value, "_mpf_", None) or mpmath.mpf(value)._mpf_
+        number._digits = digits
+        return number
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        sign, mantissa, exponent, size = self._mpf_
+        return _restore, (sign, int(mantissa), exponent, size, self._digits)
+
+    def __str__(self) -> str:
+        return libmp.to_str(self._mpf_, self._digits, strip_zeros=False)
+
+    def __repr__(self) -> str:
+        return f"mpf('{self}')"
+
+    def __format__(self, spec: str) -> str:
+        return format(Decimal(str(self)), spec) if spec else str(self)
+
+
+def _restore(sign: int, mantissa: int, exponent: int, size: int, digits: int) -> Digits:
+    return Digits((sign, libmp.MPZ(mantissa), exponent, size), digits)
+
+
+@dataclass(frozen=True)
+class Interval:
+    """A proved enclosure: lower ≤ true value ≤ upper. The ends are exact mpfs, and it prints rounded outward."""
+
+    lower: Digits
+    upper: Digits
+
+    @classmethod
+    def _of(cls, ball: arb, digits: int) -> Interval:
+        if is_infinite(ball):
+            return cls(Digits(float(ball), digits), Digits(float(ball), digits))
+        with Balls(int(digits * BITS_PER_DIGIT) + 24):
+            return cls(Digits(to_mpf(ball.lower()), digits + 3), Digits(to_mpf(ball.upper()), digits + 3))
+
+    def _decimals(self) -> tuple[Decimal, Decimal]:
+        digits = self.lower._digits - 1
+        return directed(to_ball(self.lower), digits, up=False), directed(to_ball(self.upper), digits, up=True)
+
+    def __contains__(self, value: Any) -> bool:
+        if hasattr(value, "_mpf_") and not hasattr(value, "is_Float"):
+            return bool(self.lower <= value <= self.upper)
+        if not mpmath.isfinite(self.lower):
+            return bool(value == self.lower)
+        number = exact(value)
+        return exact_sign(number - exact(self.lower)) >= 0 and exact_sign(exact(self.upper) - number) >= 0
+
+    def __repr__(self) -> str:
+        return f"[{', '.join(map(text, self._decimals()))}]"
+
+    def _repr_latex_(self) -> str:
+        lower, upper = map(latex, self._decimals())
+        return rf"$\left[{lower},\ {upper}\right]$"
+
+
+def nearest(ball: arb, digits: int) -> Decimal | None:
+    """The decimal that every point of the ball rounds to, or None if there are several."""
+    low, high = (_decimal(ball, digits, lambda scaled, end=end: end(scaled + 0.5).floor()) for end in _ENDS)
+    return low if low == high else None
+
+
+def directed(ball: arb, digits: int, *, up: bool) -> Decimal:
+    """A decimal that is not below the ball, or not above it."""
+    return _decimal(ball, digits, lambda scaled: scaled.upper().ceil() if up else scaled.lower().floor())
+
+
+def text(number: Decimal) -> str:
+    """Every digit, with an exponent where the number is far from 1. It is valid JSON unless infinite."""
+    if number.is_infinite():
+        return "inf" if number > 0 else "-inf"
+    plain = -5 < number.adjusted() < max(len(number.as_tuple().digits), 1)
+    return format(number, "f" if plain else "e")
+
+
+def latex(number: Decimal) -> str:
+    mantissa, _, exponent = text(number).replace("inf", r"\infty").partition("e")
+    return rf"{mantissa} \cdot 10^{{{int(exponent)}}}" if exponent else mantissa
+
+
+_ENDS = (arb.lower, arb.upper)
+
+
+def _decimal(ball: arb, digits: int, to_integer: Any) -> Decimal:
+    if ball.is_zero() or is_infinite(ball):
+        return Decimal(float(ball))
+    with Balls(max(int(digits * BITS_PER_DIGIT), ball.bits()) + 128):
+        shift = digits - 1 - int((ball.abs_upper().log() / arb(10).log()).upper().floor().unique_fmpz())
+        scale = arb(10) ** abs(shift)
+        integer = int(to_integer(ball * scale if shift >= 0 else ball / scale).unique_fmpz())
+    if abs(integer) >= 10**digits and integer % 10 == 0:
+        integer, shift = integer // 10, shift - 1
+    return Decimal(f"{integer}e{-shift}")

@@ -1,0 +1,32 @@
+"""The exact sign of a constant expression."""
+
+import math
+
+import sympy as sp
+
+from symq.errors import InvalidInput, NoClosedForm, PrecisionError
+
+
+def exact_sign(expr: sp.Expr) -> int:
+    """-1, 0 or 1: from the rational itself, from a ball that excludes zero, or from an identity."""
+    if isinstance(expr, sp.Rational):
+        return (expr.p > 0) - (expr.p < 0)
+    if expr in (sp.oo, -sp.oo):
+        return 1 if expr is sp.oo else -1
+    if expr.free_symbols:
+        for sign, known in ((1, expr.is_positive), (-1, expr.is_negative), (0, expr.is_zero)):
+            if known:
+                return sign
+        raise NoClosedForm(f"the formula depends on the sign of {expr}; give its symbols values or assumptions")
+    from symq.quantities.arithmetics.balls import Balls  # which builds on this module
+
+    for bits in (64, 512, 16_384):
+        with Balls(bits, proves=True) as ar:
+            found = float(ar.number(expr).signs())
+        if not math.isnan(found):
+            return int(found)
+        if bits == 64 and expr.is_extended_real is False:
+            raise InvalidInput(f"{expr} is not a real number")
+    if sp.expand(sp.expand_log(sp.expand_func(expr), factor=True)) == 0:
+        return 0
+    raise PrecisionError(f"cannot tell whether {expr} is zero; write it in a simpler form")

@@ -1,0 +1,171 @@
+"""The numeric views. Each runs a node in an arithmetic, and raises the precision until its promise is kept."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from flint import arb
+
+from symq.errors import InvalidInput, PrecisionError
+from symq.quantities.arithmetics.balls import Balls, is_infinite
+from symq.quantities.arithmetics.base import Arithmetic, Unresolved
+from symq.quantities.arithmetics.floats import FloatNumbers, Floats
+from symq.quantities.arithmetics.multiprecision import Multiprecision, to_ball, to_mpf
+from symq.quantities.arithmetics.objects import MP, apply
+from symq.quantities.inputs import spell
+from symq.quantities.nodes import Expression, Node
+from symq.quantities.results import BITS_PER_DIGIT, Digits, Interval, directed, nearest, text
+from symq.quantities.symbols import names
+
+SMALLEST = 2.0**-1022
+_LARGEST = np.finfo(float).max
+_ROUNDING_GUARD = 30  # bits beyond the last digit, so that it is the correctly rounded one
+
+
+def tolerance(node: Node) -> float:
+    """Half of the relative error that the float view promises."""
+    return 5e-10 if node.method.approximate or node.method.size > 10_000 else 5e-12
+
+
+def floats(node: Node) -> np.ndarray:
+    """float64 entries within the tolerance, and 0.0 below the range of normal floats."""
+    require_values(node)
+    if (numbers := run(node, Floats())) is not None:
+        values, good = trusted(numbers, tolerance(node))
+        if good.all():
+            return values[..., 0]
+    return np.array(apply(_to_float, balls(node, 53, enough=lambda ball: ball.abs_upper() < SMALLEST)), dtype=float)
+
+
+def trusted(numbers: FloatNumbers, allowed: float) -> tuple[np.ndarray, np.ndarray]:
+    """Plain floats, and which of them keep the promise."""
+    values = numbers.in_range()
+    size = np.abs(values)
+    below = (size < SMALLEST / 4) & (numbers.error < 3)
+    good = below | ((numbers.error <= allowed) & (size <= _LARGEST))
+    return np.where(size < SMALLEST, 0.0, values), good
+
+
+def balls(
+    node: Node, bits: int, *, proves: bool = False, enough: Callable[[arb], bool] = lambda ball: False
+) -> np.ndarray:
+    """Balls with this relative accuracy, or that are `enough` for the caller."""
+    require_values(node)
+    working = bits + _guard_bits(node)
+    while True:
+        with Balls(working, proves=proves) as ar:
+            result = run(node, ar)
+            entries = np.full(1, arb.nan()) if result is None else result.entries
+            short = [b for b in entries.flat if not (b.rel_accuracy_bits() >= bits or is_infinite(b) or enough(b))]
+        if not short:
+            return entries
+        worst = min(short, key=arb.rel_accuracy_bits)
+        working = _raise_precision(node, working, bits, worst.rel_accuracy_bits(), worst)
+
+
+def confirmed(node: Node, digits: int) -> np.ndarray:
+    """mpfs on whose digits two working precisions agree."""
+    require_values(node)
+    bits = math.ceil(digits * BITS_PER_DIGIT) + _ROUNDING_GUARD
+    working = bits + _guard_bits(node)
+    while True:
+        low, high = (run(node, Multiprecision(precision)) for precision in (working, working + 32))
+        with Multiprecision(working + 32):
+            spreads = (
+                np.full(1, arb.nan()) if low is None or high is None else apply(_spread, low.entries, high.entries)
+            )
+            worst = min((s for s in spreads.flat if not is_infinite(s)), key=arb.rel_accuracy_bits, default=arb(0))
+            if worst.rel_accuracy_bits() >= bits:
+                MP.prec = bits
+                return apply(lambda number: Digits(+number, digits), high.entries)
+        working = _raise_precision(node, working, bits, worst.rel_accuracy_bits(), worst)
+
+
+def enclosed(node: Node, digits: int) -> np.ndarray:
+    """Proved intervals."""
+    entries = balls(node, math.ceil(digits * BITS_PER_DIGIT) + 4, proves=True)
+    return apply(lambda ball: Interval._of(ball, digits), entries)
+
+
+def decimals(node: Node, digits: int) -> Any:
+    """Correctly rounded decimals for display, by the fastest arithmetic that settles them."""
+    require_values(node)
+    if isinstance(node, Expression) and not node.operands and isinstance(node.expr, sp.Rational):
+        spelt = spell(node.expr)
+        if "/" not in spelt and len(Decimal(spelt).as_tuple().digits) <= digits:
+            return np.array(Decimal(spelt), dtype=object)
+
+    def settled(ball: arb) -> bool:
+        return ball.rel_accuracy_bits() > digits * BITS_PER_DIGIT and nearest(ball, digits) is not None
+
+    if digits < 15 and (numbers := run(node, Floats())) is not None:
+        with Balls(64) as wider:
+            entries = numbers.ar.raised(numbers, wider).entries
+        if all(map(settled, entries.flat)):
+            return apply(lambda ball: nearest(ball, digits), entries)
+    entries = balls(node, math.ceil(digits * BITS_PER_DIGIT) + _ROUNDING_GUARD, enough=settled)
+    return apply(lambda ball: nearest(ball, digits) or directed(ball, digits, up=True), entries)  # a tie goes up
+
+
+def sign(node: Node, *, proves: bool = False) -> int:
+    """The sign of a scalar, or PrecisionError if it cannot be told from zero."""
+    require_values(node)
+    if not proves and (numbers := run(node, Floats())) is not None and (found := numbers.signs()) == found:
+        return int(found)
+    ball = balls(node, 32, proves=proves, enough=lambda ball: ball > 0 or ball < 0)[()]
+    return int(ball > 0) - int(ball < 0)
+
+
+def run(node: Node, ar: Arithmetic) -> Any:
+    """The node's numbers, or None if this precision could not finish."""
+    try:
+        with ar:
+            return node.compute(ar)
+    except (Unresolved, FloatingPointError):
+        return None
+
+
+def require_values(node: Node) -> None:
+    if node.free_symbols:
+        raise InvalidInput(f"no value for {names(node.free_symbols)}; give one with subs or evaluate")
+
+
+def _guard_bits(node: Node) -> int:
+    return 24 + node.method.size.bit_length()
+
+
+def _raise_precision(node: Node, working: int, wanted: int, reached: int, ball: arb) -> int:
+    costly = node.method.approximate or node.method.slow or node.method.size > 10_000
+    ceiling = 2 * wanted + (1_500 if costly else 40_000 if node.method.size < 300 else 10_000)
+    if working < ceiling:
+        return min(ceiling, working + wanted - reached + 32 if reached > 2 else 3 * working)
+    digits = f"at {int(working / BITS_PER_DIGIT):,} working digits"
+    if not ball.is_finite():
+        raise PrecisionError(f"no value could be found {digits}; it may be undefined, as after a division by zero")
+    if reached > 2:
+        raise PrecisionError(f"only {int(reached / BITS_PER_DIGIT)} digits could be confirmed {digits}; ask for fewer")
+    with Balls(64):
+        bound = directed(2 * ball.abs_upper(), 1, up=True)
+        absolute = Digits(to_mpf(arb(str(bound)).upper()), 2)
+    raise PrecisionError(f"the value cannot be told from zero {digits}: |x| < {text(bound)}", absolute)
+
+
+def _spread(low: Any, high: Any) -> arb:
+    """The ball about the more precise value that reaches the other."""
+    if not (MP.isfinite(low) and MP.isfinite(high)):
+        return to_ball(high) if low == high else arb.nan()
+    return to_ball(high) + arb(0, 1) * to_ball(low - high)
+
+
+def _to_float(ball: arb) -> float:
+    value = float(ball)
+    if math.isinf(value) and not is_infinite(ball):
+        raise PrecisionError(
+            f"the value, about {text(directed(ball, 3, up=True))}, is too large for a float; use evalf"
+        )
+    return value if abs(value) >= SMALLEST else 0.0
