@@ -1,0 +1,114 @@
+"""The number A of Poisson arrivals within one time S: its probabilities, tails and excess means.
+
+A tail is never formed as 1 - Σa unless the arithmetic is exact or has the digits to spare. It is summed from the far
+end, starting from a closure: the pair P(A ≥ n), E(A - n)⁺ for the first n that is not listed.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+
+from symq.quantities.arithmetics import Arithmetic, Numbers
+from symq.quantities.formulas import Formula
+
+_x, _j = sp.symbols("x j", positive=True)
+_POISSON_RATIO = Formula((_x, _j), _x / _j)
+
+
+@dataclass(frozen=True)
+class Counts:
+    probabilities: Numbers
+    """a_j = P(A = j) for j < n."""
+    last_tail: Numbers
+    last_excess: Numbers | None
+    """None if the mean is infinite."""
+
+    @cached_property
+    def tails(self) -> Numbers:
+        """T_k = P(A ≥ k) for k ≤ n."""
+        return self.last_tail.ar.concatenate([self.probabilities, self.last_tail[None]]).tail_sums()
+
+    @cached_property
+    def excesses(self) -> Numbers:
+        """E_m = E(A - m)⁺ = Σ_{k>m} T_k for m ≤ n. The mean must be finite."""
+        assert self.last_excess is not None
+        return self.last_tail.ar.concatenate([self.tails[1:], self.last_excess[None]]).tail_sums()
+
+    def __len__(self) -> int:
+        return len(self.probabilities)
+
+
+def by_subtraction(probabilities: Numbers, mean: Numbers | None) -> Counts:
+    """Close with Σa_j = 1 and Σj·a_j = mean. This cancels when the tail is small."""
+    n = len(probabilities)
+    excess = None if mean is None else mean - n + probabilities.dot(probabilities.ar.number(np.arange(n, 0, -1)))
+    return Counts(probabilities, 1 - probabilities.sum(), excess)
+
+
+def by_extension(
+    ar: Arithmetic,
+    probabilities: Callable[[int], Numbers],
+    ratio: Callable[[Arithmetic, np.ndarray], Numbers],
+    mean: Numbers,
+    n: int,
+) -> Counts:
+    """Close by summing further terms, and bound the rest by a geometric series.
+
+    `ratio(ar, j)` bounds a_{i+1}/a_i for all i ≥ j. Where terms fall too slowly for this, the tail is not small, and
+    subtraction loses little.
+    """
+    if ar.is_exact or (ar.proves and ar.depth):
+        return by_subtraction(probabilities(n), mean)
+    offsets = np.unique((np.geomspace(4, 4 * n + 20 * ar.bits, 24)).astype(int))
+    offsets = np.concatenate([[0], offsets])
+    falls = np.minimum(ratio(ar.plain, n + offsets[:-1]).point_log2().max(axis=-1), 0)
+    (enough,) = np.nonzero(np.cumsum(np.maximum(falls, -1e9) * np.diff(offsets)) < -ar.bits - 16)
+    if not len(enough):
+        return by_subtraction(probabilities(n), mean)
+    extra = int(offsets[enough[0] + 1])
+    terms = probabilities(n + extra + 1)
+    beyond, last, bound = terms[n:], terms[-1].majorant(), ar.number(ratio(ar.plain, np.array(n + extra)))
+    rest = last * bound / (1 - bound)
+    excess = beyond.dot(ar.number(np.arange(extra + 1))).widened(rest * (extra + 1 / (1 - bound)))
+    return Counts(terms[:n], beyond.sum().widened(rest), excess)
+
+
+def from_ratios(first: Numbers, ratios: Numbers) -> Numbers:
+    """The terms that start with `first` and go on by these ratios."""
+    return ratios.ar.concatenate([first[None], ratios]).cumprod()
+
+
+def poisson_probabilities(ar: Arithmetic, mean: Numbers, n: int) -> Numbers:
+    return from_ratios(ar.number((-mean).exp()), _POISSON_RATIO(ar, mean, np.arange(1, n)))
+
+
+def bounded_counts(
+    ar: Arithmetic, probabilities: Callable[[int], Numbers], largest: Numbers, mean: Numbers, n: int
+) -> Counts:
+    """Counts within a time in which at most `largest` arrivals are expected."""
+    return by_extension(ar, probabilities, lambda plain, j: bounded_ratio(plain, largest.plain, j), mean, n)
+
+
+def bounded_ratio(ar: Arithmetic, largest: Numbers, j: np.ndarray | int) -> Numbers:
+    return _POISSON_RATIO(ar, largest, j + 1)
+
+
+def poisson_counts(ar: Arithmetic, mean: Numbers, n: int) -> Counts:
+    return bounded_counts(ar, lambda count: poisson_probabilities(ar, mean, count), mean, mean, n)
+
+
+def poisson_mixture(ar: Arithmetic, means: Numbers, weights: Numbers, start: int, stop: int) -> Numbers:
+    """Σ_i weights_i·e^(-x_i)·x_i^j/j! for start ≤ j < stop, where x holds the means."""
+    if start:
+        weights = weights * (means.log() * start - means - ar.special("loggamma", start + 1)).exp()
+    else:
+        weights = weights * (-means).exp()
+    scale = 1 if ar.is_exact else 2 ** round(math.log2((start + stop + 1) / 2))  # keeps the powers in range
+    factorials = from_ratios(ar.number(1), _POISSON_RATIO(ar, scale, np.arange(start + 1, stop)))
+    return (means / scale).power_sums(weights, stop - start) * factorials

@@ -1,0 +1,143 @@
+"""Random choices among laws."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+import sympy as sp
+
+from symq import limits
+from symq.errors import InvalidInput
+from symq.laws.base import Law, Phases, distribution, distribution_conditions
+from symq.laws.conversion import require_law
+from symq.laws.counts import Counts
+from symq.laws.gamma import Exponential
+from symq.quantities.arithmetics import Arithmetic, Numbers
+from symq.quantities.inputs import exact_sequence, sequence
+from symq.quantities.models import Condition, positive
+from symq.quantities.nodes import Method
+from symq.quantities.quantity import Quantity, applied
+
+
+class MixtureFamily(Law):
+    probs: tuple[sp.Expr, ...]
+    laws: tuple[Law, ...]
+
+    def _set(self, probs: Any, parts: tuple[Any, ...]) -> None:
+        name = type(self).__name__
+        limits.check(len(parts), limits.PHASES, f"the number of parts of {name}")
+        probs = distribution(probs, f"the probs of {name}")
+        if len(probs) != len(parts):
+            raise InvalidInput(f"{name} has {len(probs)} probs for {len(parts)} {self._fields[1]}; give one for each")
+        self._assign(probs, parts)
+
+    def _conditions(self) -> Iterable[Condition]:
+        return distribution_conditions(self.probs, f"the probs of {type(self).__name__}")
+
+    @property
+    def _parts(self) -> list[tuple[sp.Expr, Law]]:
+        """The parts that can occur, with their probabilities."""
+        return [(p, law) for p, law in zip(self.probs, self.laws, strict=True) if p != 0]
+
+    @property
+    def _integrated(self) -> bool:
+        return any(law._integrated for _, law in self._parts)
+
+    @property
+    def _state_limit(self) -> int:
+        return min(law._state_limit for _, law in self._parts)
+
+    def _method(self, size: int) -> Method:
+        first, *others = (law._method(size) for _, law in self._parts)
+        for other in others:
+            first |= other
+        return first
+
+    def _moment(self, n: int) -> sp.Expr:
+        moments = [(p, law._moment(n)) for p, law in self._parts]
+        return sp.oo if any(moment is sp.oo for _, moment in moments) else sp.Add(*(p * m for p, m in moments))
+
+    def _survival(self, t: sp.Expr, context: tuple[Any, ...]) -> Quantity:
+        return applied(sp.Add, *(p * law._survival(t, context) for p, law in self._parts))
+
+    def _mixed(self, ar: Arithmetic, values: Iterable[Any]) -> Numbers:
+        return ar.total(*(value * ar.number(p) for (p, _), value in zip(self._parts, values, strict=True)))
+
+    def _smooth_survival(self, ar: Arithmetic, t: Numbers, near: sp.Expr) -> Numbers:
+        return self._mixed(ar, (law._smooth_survival(ar, t, near) for _, law in self._parts))
+
+    def _density(self, ar: Arithmetic, t: Numbers, near: sp.Expr) -> Numbers:
+        return self._mixed(ar, (law._density(ar, t, near) for _, law in self._parts))
+
+    @property
+    def _breaks(self) -> tuple[sp.Expr, ...]:
+        return tuple(dict.fromkeys(time for _, law in self._parts for time in law._breaks))
+
+    def _atoms(self, ar: Arithmetic) -> tuple[Numbers, Numbers] | None:
+        found = [(atoms[0], atoms[1] * p) for p, law in self._parts if (atoms := law._atoms(ar))]
+        return (ar.concatenate([t for t, _ in found]), ar.concatenate([p for _, p in found])) if found else None
+
+    @cached_property
+    def _phases(self) -> Phases | None:
+        parts = [(p, phases) for p, law in self._parts if (phases := law._phases)]
+        if len(parts) < len(self._parts) or sum(len(phases[0]) for _, phases in parts) > limits.PHASES:
+            return None
+        generator = sp.diag(*(sp.Matrix(phases[1]) for _, phases in parts))
+        return tuple(p * start for p, phases in parts for start in phases[0]), tuple(map(tuple, generator.tolist()))
+
+    @property
+    def _components(self) -> tuple[tuple[sp.Expr, Law], ...]:
+        return tuple((p * q, part) for p, law in self._parts for q, part in law._components)
+
+    def _has_exponential_moment(self, ar: Arithmetic, theta: sp.Expr | None = None) -> bool:
+        return all(law._has_exponential_moment(ar, theta) for _, law in self._parts)
+
+    def _transform(self, ar: Arithmetic, s: Numbers) -> Numbers:
+        return self._mixed(ar, (law._transform(ar, s) for _, law in self._parts))
+
+    def _counts(self, ar: Arithmetic, rate: Numbers, n: int) -> Counts:
+        parts = [law._counts(ar, rate, n) for _, law in self._parts]
+        excesses = [part.last_excess for part in parts]
+        return Counts(
+            self._mixed(ar, (part.probabilities for part in parts)),
+            self._mixed(ar, (part.last_tail for part in parts)),
+            None if any(excess is None for excess in excesses) else self._mixed(ar, excesses),
+        )
+
+    def _count_ratio(self, ar: Arithmetic, rate: Numbers, j: Any) -> Numbers:
+        return ar.stack([law._count_ratio(ar, rate, j) for _, law in self._parts]).max()
+
+
+class Mixture(MixtureFamily):
+    """With probability probs[i], a time drawn from laws[i]."""
+
+    _fields = ("probs", "laws")
+    _may_vanish = True
+
+    def __init__(self, probs: Any, laws: Any) -> None:
+        parts = sequence(laws, "the laws of Mixture")
+        self._set(probs, tuple(require_law(law, "each part of Mixture") for law in parts))
+
+
+class HyperExponential(MixtureFamily):
+    """With probability probs[i], an exponential time of rate rates[i]."""
+
+    _fields = ("probs", "rates")
+    rates: tuple[sp.Expr, ...]
+
+    def __init__(self, probs: Any, rates: Any) -> None:
+        self._set(probs, exact_sequence(rates, "the rates of HyperExponential"))
+
+    def _conditions(self) -> Iterable[Condition]:
+        yield from super()._conditions()
+        yield from (positive(rate, "each rate of HyperExponential") for rate in self.rates)
+
+    @cached_property
+    def laws(self) -> tuple[Law, ...]:  # type: ignore[override]
+        return tuple(Exponential(rate=rate) for rate in self.rates)
+
+    @property
+    def _kendall(self) -> str:
+        return f"H{len(self.rates)}"
