@@ -1,0 +1,72 @@
+"""What a solver supplies, and what follows from it for every queue."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, Any, Literal
+
+import sympy as sp
+
+from symq.chains import MarkovChain
+from symq.errors import UnstableQueue, UnsupportedModel
+from symq.quantities.arithmetics.base import Shape
+from symq.quantities.models import Condition
+from symq.quantities.quantity import Quantity, formula, tidied
+
+if TYPE_CHECKING:
+    from symq.queues.queue import Queue
+
+Epoch = Literal["time", "arrival", "departure"]
+
+
+class Solver(ABC):
+    """The measures of one Kendall family. The defaults are those of unlimited capacity, by Little's law."""
+
+    def __init__(self, queue: Queue) -> None:
+        self.queue = queue
+        self.context: tuple[Any, ...] = (queue,) if queue.capacity else (queue, stable(queue))
+
+    def formula(self, expr: Any) -> Quantity:
+        return formula(expr, *self.context)
+
+    @abstractmethod
+    def wait_probability(self) -> Quantity: ...
+
+    @abstractmethod
+    def mean_wait(self) -> Quantity: ...
+
+    @abstractmethod
+    def probability(self, states: tuple[int, ...], shape: Shape, at: Epoch) -> Quantity: ...
+
+    @abstractmethod
+    def tail(self, states: tuple[int, ...], shape: Shape, at: Epoch) -> Quantity: ...
+
+    def blocking_probability(self) -> Quantity:
+        return self.formula(0)
+
+    def throughput(self) -> Quantity:
+        return self.formula(self.queue.arrival_rate)
+
+    def mean_queue(self) -> Quantity:
+        return tidied(self.throughput() * self.mean_wait())
+
+    def mean_sojourn(self) -> Quantity:
+        return tidied(self.mean_wait() + self.queue.service.mean())
+
+    def mean_number(self) -> Quantity:
+        return tidied(self.mean_queue() + self.throughput() * self.queue.service.mean())
+
+    @classmethod
+    def chain(cls, queue: Queue, top: int) -> MarkovChain:
+        """The embedded chain on the states 0 to `top`. It exists at any load."""
+        raise UnsupportedModel(f"symq has no embedded chain for {queue.kendall}")
+
+    @classmethod
+    def top_state(cls, queue: Queue) -> int | None:
+        """The last state of the embedded chain, if it is finite. A departure leaves a place free."""
+        return None if queue.capacity is None else queue.capacity - 1
+
+
+def stable(queue: Queue) -> Condition:
+    message = "the queue is unstable: its load is {}, and must be below 1; lower the arrival rate or set a capacity"
+    return Condition(sp.S.One - queue._load, (1,), message, queue._load, error=UnstableQueue)
