@@ -1,0 +1,65 @@
+"""The names that `symq` exports."""
+
+from symq.chains import MarkovChain
+from symq.errors import (
+    InvalidInput,
+    LimitExceeded,
+    NoClosedForm,
+    NotCertifiable,
+    PrecisionError,
+    SymqError,
+    UnstableQueue,
+    UnsupportedModel,
+)
+from symq.io.files import read_law
+from symq.io.law_text import parse_law
+from symq.laws import (
+    Deterministic,
+    Empirical,
+    Erlang,
+    Exponential,
+    Gamma,
+    HyperExponential,
+    Law,
+    LogNormal,
+    Mixture,
+    Pareto,
+    PhaseType,
+    Uniform,
+    Weibull,
+)
+from symq.quantities.bound import Bound
+from symq.quantities.quantity import Quantity
+from symq.quantities.results import Interval
+from symq.queues import Queue
+
+__all__ = [
+    "Bound",
+    "Deterministic",
+    "Empirical",
+    "Erlang",
+    "Exponential",
+    "Gamma",
+    "HyperExponential",
+    "Interval",
+    "InvalidInput",
+    "Law",
+    "LimitExceeded",
+    "LogNormal",
+    "MarkovChain",
+    "Mixture",
+    "NoClosedForm",
+    "NotCertifiable",
+    "Pareto",
+    "PhaseType",
+    "PrecisionError",
+    "Quantity",
+    "Queue",
+    "SymqError",
+    "Uniform",
+    "UnstableQueue",
+    "UnsupportedModel",
+    "Weibull",
+    "parse_law",
+    "read_law",
+]

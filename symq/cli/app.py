@@ -1,0 +1,79 @@
+"""The commands, and what becomes of their errors."""
+
+from __future__ import annotations
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Annotated, Any
+
+import typer
+
+import symq
+from symq.errors import InvalidInput, SymqError
+
+COMMANDS = ("solve", "derive", "truncate", "taylor", "availability", "compare", "size", "sweep", "fit", "verify")
+DONE, REFUTED, BAD_INPUT, NO_METHOD, INTERRUPTED = 0, 1, 2, 3, 130
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"symq {symq.__version__}")
+        raise typer.Exit
+
+
+def _overview(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Derive and verify results about queues. Every digit printed is right.
+
+    \b
+    Examples:
+      symq solve --arrival-rate 0.5 --service "det(1)" --capacity 30
+      symq derive mean_wait --arrival-rate lambda --service "exp(rate=mu)"
+
+    Exit status: 0 done, 1 claim refuted, 2 bad input, 3 no method or undecided.
+    """
+
+
+def build() -> typer.Typer:
+    """Each command is the function of its name, in the module of its name."""
+    app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+    app.callback(context_settings={"help_option_names": ["--help", "-h"]})(_overview)
+    for name in COMMANDS:
+        if os.path.exists(os.path.join(os.path.dirname(__file__), f"{name}.py")):
+            app.command(name)(getattr(import_module(f"symq.cli.{name}"), name))
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status."""
+    arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
+            return int(build()(arguments, prog_name="symq", standalone_mode=False) or DONE)
+    except SymqError as error:
+        tell(f"error: {error}")
+        return BAD_INPUT if isinstance(error, InvalidInput) else NO_METHOD
+    except (KeyboardInterrupt, typer.Abort):
+        return INTERRUPTED
+    except BrokenPipeError:
+        return DONE
+    except Exception as error:
+        if not hasattr(error, "format_message"):  # Typer does not export the class of its usage errors
+            raise
+        tell(f"error: {error.format_message().rstrip('.')}; see --help")
+        return BAD_INPUT
+
+
+def tell(message: Any) -> None:
+    """One line on standard error. Control characters in users' text are shown, not sent to the terminal."""
+    line = " ".join(str(message).split())
+    print("symq: " + "".join(c if c.isprintable() else ascii(c)[1:-1] for c in line), file=sys.stderr)

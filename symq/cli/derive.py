@@ -1,0 +1,76 @@
+"""symq derive."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from symq.cli.options import Json, QueueFlags, flag_groups, number, text_option
+from symq.errors import InvalidInput
+
+if TYPE_CHECKING:
+    from symq.queues import Queue
+
+
+@flag_groups
+def derive(
+    measure: Annotated[str, typer.Argument(metavar="MEASURE", help="A measure, such as mean_wait, or matrix.")],
+    flags: QueueFlags,
+    n: Annotated[str | None, text_option("N", "The count in probability and tail.", "--n", "-n")] = None,
+    at: Annotated[str | None, text_option("EPOCH", "time, arrival or departure.  [default: time]")] = None,
+    level: Annotated[str | None, text_option("K", "The state at which to cut an infinite matrix.")] = None,
+    format: Annotated[str, typer.Option(metavar="FORMAT", help="text, latex or numpy.")] = "text",
+    json: Json = False,
+) -> None:
+    """Derive the closed form of a measure, or the transition matrix.
+
+    Names in the flags become symbols. The measures are load, blocking_probability, throughput, wait_probability,
+    mean_number, mean_queue, mean_wait, mean_sojourn, probability and tail.
+
+    \b
+    Examples:
+      symq derive blocking_probability --arrival-rate lambda \\
+          --service "erlang(phases=2, mean=1)" --capacity 4 --format latex
+      symq derive tail -n 2 --arrival-rate rho --service "det(1)" --format numpy
+      symq derive matrix --arrival-rate lambda --service "det(d)" --capacity 3
+    """
+    from symq.cli import reports
+    from symq.io import formula_text, tables
+    from symq.quantities.inputs import choice
+
+    choice(format, "--format", ("text", "latex", "numpy"))
+    queue, name = flags.queue(), measure.lower().replace("-", "_")
+    expr = _closed_form(queue, name, {"n": n, "at": at, "level": level})
+    if format == "numpy":
+        text = formula_text.numpy_function(expr, name, queue.free_symbols, f"{name} of {queue.kendall}")
+    else:
+        text = formula_text.latex(expr) if format == "latex" else formula_text.plain(expr, one_line=json)
+    if json:
+        print(tables.to_json({"model": queue.kendall, "measure": name, "format": format, "formula": text}))
+    elif format == "text":
+        print(f"{reports.heading(queue)}\n{name} ={chr(10) if name == 'matrix' else ' '}{text}")
+    else:
+        print(text)
+
+
+def _closed_form(queue: Queue, name: str, given: dict[str, str | None]) -> Any:
+    from symq.io.grammar import unknown
+    from symq.queues.queue import MEASURES
+
+    takes = dict.fromkeys(MEASURES, ()) | {"probability": ("n", "at"), "tail": ("n", "at"), "matrix": ("level",)}
+    if name not in takes:
+        raise unknown("measure", name, takes)
+    arguments: dict[str, Any] = {}
+    for flag, text in given.items():
+        if text is not None and flag not in takes[name]:
+            raise InvalidInput(f"--{flag} does not apply to {name}; leave it out")
+        if text is not None:
+            arguments[flag] = text if flag == "at" else number(f"--{flag}", text)
+    if "n" in takes[name] and "n" not in arguments:
+        raise InvalidInput(f"{name} needs a count; give --n")
+    if name != "matrix":
+        return getattr(queue, name)(**arguments).expr
+    if queue.capacity is None and not arguments:
+        raise InvalidInput("the matrix is infinite; give --level, the state at which to cut it, or --capacity")
+    return queue.chain(arguments.get("level")).matrix

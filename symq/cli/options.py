@@ -1,0 +1,132 @@
+"""The flags that commands share."""
+
+from __future__ import annotations
+
+import dataclasses
+import inspect
+import typing
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import wraps
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from symq.errors import InvalidInput
+
+if TYPE_CHECKING:
+    import sympy as sp
+
+    from symq.laws import Law
+    from symq.quantities.quantity import Quantity
+    from symq.queues import Queue
+
+
+def text_option(metavar: str, help: str, *names: str) -> Any:
+    """A flag whose text goes through our grammar, so that 1/3, 1e6 and symbols all work."""
+    return typer.Option(*names, metavar=metavar, help=help, show_default=False)
+
+
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+Plot = Annotated[str | None, text_option("FILE", "Draw a picture, as .png, .svg or .pdf.")]
+
+
+@dataclass(frozen=True)
+class OutputFlags:
+    digits: Annotated[int, typer.Option(metavar="N", help="Significant digits, all of them right.")] = 12
+    certify: Annotated[bool, typer.Option("--certify", help="Print proved intervals.")] = False
+    json: Json = False
+
+    def number(self, quantity: Quantity) -> Any:
+        """What stands for a quantity in a table or in JSON."""
+        from symq.io import tables
+
+        return (tables.interval if self.certify else tables.number)(quantity, self.digits)
+
+
+@dataclass(frozen=True)
+class QueueFlags:
+    arrival_rate: Annotated[str | None, text_option("RATE", "Poisson arrivals per unit of time.")] = None
+    arrivals: Annotated[str | None, text_option("LAW", "Law of the time between arrivals.")] = None
+    arrivals_file: Annotated[str | None, text_option("FILE", "Measured times between arrivals.")] = None
+    arrivals_column: Annotated[str | None, text_option("NAME", "Column of --arrivals-file.")] = None
+    service: Annotated[str | None, text_option("LAW", 'Law of the service time, such as "exp(mean=2)".')] = None
+    service_file: Annotated[str | None, text_option("FILE", "Measured service times.")] = None
+    service_column: Annotated[str | None, text_option("NAME", "Column of --service-file.")] = None
+    servers: Annotated[str | None, text_option("N", "Number of servers.  [default: 1]")] = None
+    capacity: Annotated[str | None, text_option("N", "Places, counting those in service.  [default: unlimited]")] = None
+
+    def queue(self) -> Queue:
+        from symq.queues import Queue
+
+        if sum(flag is not None for flag in (self.arrival_rate, self.arrivals, self.arrivals_file)) != 1:
+            raise InvalidInput("give exactly one of --arrival-rate, --arrivals and --arrivals-file")
+        service = law("service", self.service, self.service_file, self.service_column)
+        if service is None:
+            raise InvalidInput('give --service, such as "exp(mean=2)" or "det(1)", or --service-file')
+        return Queue(
+            arrival_rate=None if self.arrival_rate is None else number("--arrival-rate", self.arrival_rate),
+            arrivals=law("arrivals", self.arrivals, self.arrivals_file, self.arrivals_column),
+            service=service,
+            servers=1 if self.servers is None else number("--servers", self.servers),
+            capacity=None if self.capacity in (None, "inf") else number("--capacity", str(self.capacity)),
+        )
+
+    def numeric_queue(self) -> Queue:
+        """The queue, for a command that needs a value for every symbol."""
+        from symq.quantities.symbols import names
+
+        queue = self.queue()
+        if queue.free_symbols:
+            raise InvalidInput(f"no value for {names(queue.free_symbols)}; write a number, or use symq derive")
+        return queue
+
+
+def number(flag: str, text: str) -> sp.Expr:
+    """The exact number or formula that a flag was given."""
+    from symq.io.grammar import parse_expression
+
+    return _under(flag, parse_expression, text)
+
+
+def law(name: str, text: str | None, path: str | None, column: str | None) -> Law | None:
+    """The law of --name, or of --name-file and --name-column."""
+    from symq.io.files import read_law
+    from symq.io.law_text import parse_law
+
+    if text is not None and path is not None:
+        raise InvalidInput(f"give --{name} or --{name}-file, not both")
+    if path is not None:
+        return _under(f"--{name}-file", read_law, path, column)
+    if column is not None:
+        raise InvalidInput(f"--{name}-column needs --{name}-file")
+    return None if text is None else _under(f"--{name}", parse_law, text)
+
+
+def flag_groups(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Spread each parameter that is a dataclass, such as QueueFlags, into a flag for each of its fields."""
+    hints = typing.get_type_hints(command, include_extras=True)
+    groups = {name: hint for name, hint in hints.items() if dataclasses.is_dataclass(hint)}
+    parameters = []
+    for name, parameter in inspect.signature(command).parameters.items():
+        owner: Any = groups.get(name)
+        inner = inspect.signature(owner).parameters.values() if owner else [parameter]
+        types = typing.get_type_hints(owner, include_extras=True) if owner else hints
+        parameters += [p.replace(kind=p.KEYWORD_ONLY, annotation=types[p.name]) for p in inner]
+
+    @wraps(command)
+    def spread(**flags: Any) -> Any:
+        for name, group in groups.items():
+            flags[name] = group(**{field.name: flags.pop(field.name) for field in dataclasses.fields(group)})  # type: ignore[operator]
+        return command(**flags)
+
+    spread.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    spread.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return spread
+
+
+def _under(flag: str, read: Callable[..., Any], *args: Any) -> Any:
+    try:
+        return read(*args)
+    except InvalidInput as error:
+        raise type(error)(f"{flag}: {error}") from None

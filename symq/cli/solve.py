@@ -1,0 +1,37 @@
+"""symq solve."""
+
+from __future__ import annotations
+
+from symq.cli.options import OutputFlags, QueueFlags, flag_groups
+
+
+@flag_groups
+def solve(flags: QueueFlags, output: OutputFlags) -> None:
+    """Compute the steady-state measures of a queue.
+
+    \b
+    Examples:
+      symq solve --arrival-rate 0.5 --service "det(1)" --capacity 30 --digits 50
+      symq solve --arrival-rate 1 --service "weibull(shape=0.5, scale=0.25)"
+      symq solve --arrival-rate 1 --service-file times.csv \\
+          --service-column Times --capacity 10 --json
+
+    \b
+    Laws:
+      exp(rate=|mean=)     det(value)           erlang(phases, rate=|mean=)
+      uniform(low, high)   lognormal(mu, sigma) gamma(shape, rate=|scale=|mean=)
+      weibull(shape, scale)       pareto(shape, scale)     empirical(samples)
+      hyperexponential(probs, rates)   phasetype(initial, generator)
+      mixture(probs, laws)
+    """
+    from symq.cli import reports
+    from symq.io import tables
+    from symq.queues.queue import MEASURES
+
+    queue = flags.numeric_queue()
+    results = {name: output.number(getattr(queue, name)()) for name in MEASURES if name != "load"}
+    if output.json:
+        print(tables.to_json(reports.understood(queue, output.digits) | results))
+    else:
+        print(reports.heading(queue))
+        print(tables.table(results.items()))

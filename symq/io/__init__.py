@@ -1,0 +1,1 @@
+"""Law text, data files, tables and plots."""

@@ -1,0 +1,228 @@
+"""The grammar of users' text: numbers, names, + - * / ^, lists and calls. Nothing in it is ever run as Python."""
+
+from __future__ import annotations
+
+import difflib
+import math
+import re
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+import sympy as sp
+
+from symq import limits
+from symq.errors import InvalidInput
+from symq.quantities.inputs import exact
+from symq.quantities.symbols import guarded_call, power
+
+_TOKEN = re.compile(
+    r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>[^\W\d_]\w*)"
+    r"|(?P<mark>\*\*|[-+*/^()\[\],=])|(?P<end>$))"
+)
+_FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
+    "exp": sp.exp,
+    "log": sp.log,
+    "ln": sp.log,
+    "sqrt": lambda x: power(x, sp.S.Half),
+    "gamma": sp.gamma,
+    "factorial": sp.factorial,
+    "erf": sp.erf,
+    "erfc": sp.erfc,
+    "abs": sp.Abs,
+    "lambertw": sp.LambertW,
+}
+_NOT_FINITE = {"nan", "inf", "infinity", "oo"}
+_LARGEST_EXPONENT = 10**6
+
+
+@dataclass(frozen=True)
+class Call:
+    """name(arguments), whose meaning depends on where it stands: exp(…) is a law or a function."""
+
+    name: str
+    positional: tuple[Any, ...]
+    keywords: Mapping[str, Any]
+
+
+def parse(text: str) -> Any:
+    """An expression, a Call, or a list of them."""
+    if not isinstance(text, str):
+        raise InvalidInput(f"expected text, got {type(text).__name__}")
+    limits.check(len(text), limits.TEXT_LENGTH, "the length of the text")
+    parser = _Parser(text.replace("−", "-").strip())
+    value = parser.sum()
+    parser.expect("")
+    return value
+
+
+def parse_expression(text: str) -> sp.Expr:
+    """A number or a formula. Names become real symbols."""
+    return expression(parse(text))
+
+
+def expression(value: Any) -> sp.Expr:
+    """A parsed value where a number or formula belongs."""
+    if isinstance(value, list):
+        raise InvalidInput("expected a number or a formula, not a list")
+    if not isinstance(value, Call):
+        return value
+    name = value.name.lower()
+    if name not in _FUNCTIONS:
+        raise unknown("function", value.name, _FUNCTIONS)
+    if value.keywords or not 1 <= len(value.positional) <= (2 if name == "lambertw" else 1):
+        raise InvalidInput(f"the function {name} takes one argument, with no keyword")
+    args = [expression(argument) for argument in value.positional]
+    if name in ("exp", "gamma", "factorial"):
+        _check_exponent(args[0])
+    if name == "exp" and args[0].has(sp.log):  # SymPy turns exp(n·log x) into x**n
+        return _checked(sp.Mul(*(_exponential(term) for term in sp.Add.make_args(args[0]))))
+    return _checked(guarded_call(_FUNCTIONS[name], *args))
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> InvalidInput:
+    """The error for a misspelt name, with the closest known one."""
+    spellings = {option.lower(): option for option in known}
+    close = difflib.get_close_matches(name.lower()[:40], spellings, n=1, cutoff=0.5)
+    cure = f"did you mean {spellings[close[0]]}?" if close else f"choose from {', '.join(spellings.values())}"
+    return InvalidInput(f"unknown {kind} {name[:40]!r}; {cure}")
+
+
+def _exponential(term: sp.Expr) -> sp.Expr:
+    multiple, rest = term.as_coeff_Mul()
+    return _power(rest.args[0], multiple) if isinstance(rest, sp.log) else sp.exp(term)
+
+
+def _check_exponent(exponent: sp.Expr) -> None:
+    size = abs(exponent.evalf(20)) if exponent.is_number else abs(exponent.as_coeff_Mul()[0])
+    if size.is_comparable:
+        limits.check(min(size, 10**30), _LARGEST_EXPONENT, "the exponent")
+
+
+def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+    _check_exponent(exponent)
+    if base.is_number and exponent.is_number and base != 0:
+        digits = abs((exponent * sp.log(abs(base), evaluate=False)).evalf(20)) / math.log(10)
+        if digits.is_comparable:
+            limits.check(min(digits, 10**30), limits.NUMBER_DIGITS, "the number of digits in the power")
+    return _checked(power(base, exponent))
+
+
+def _checked(value: sp.Expr) -> sp.Expr:
+    if value.has(sp.nan, sp.zoo, sp.oo, -sp.oo):
+        raise InvalidInput("the text divides by zero or is otherwise undefined; numbers must be finite")
+    for number in value.atoms(sp.Rational):
+        bits = max(number.p.bit_length(), number.q.bit_length())
+        limits.check(bits * math.log10(2), limits.NUMBER_DIGITS, "the number of digits in a number")
+    return exact(value, "a number")
+
+
+class _Parser:
+    def __init__(self, text: str) -> None:
+        self.text, self.end, self.depth = text, 0, 0
+        self.advance()
+
+    def advance(self) -> None:
+        match = _TOKEN.match(self.text, self.end)
+        if match is None:
+            self.start = len(self.text) - len(self.text[self.end :].lstrip())
+            raise self.error("a number, a name or an operator")
+        self.kind = str(match.lastgroup)
+        self.token, self.start, self.end = match[self.kind], match.start(self.kind), match.end()
+
+    def error(self, wanted: str) -> InvalidInput:
+        found = repr(self.text[self.start : self.start + 12]) if self.start < len(self.text) else "the end"
+        shown = self.text if len(self.text) <= 60 else self.text[:57] + "..."
+        return InvalidInput(f"cannot read {shown!r}: expected {wanted} at character {self.start + 1}, found {found}")
+
+    def accept(self, *marks: str) -> str | None:
+        token = self.token
+        if self.kind != "mark" or token not in marks:
+            return None
+        self.advance()
+        return token
+
+    def expect(self, mark: str) -> None:
+        if not (self.accept(mark) if mark else self.kind == "end"):
+            raise self.error(repr(mark) if mark else "an operator such as * or the end")
+
+    def sum(self) -> Any:
+        terms = [self.product()]
+        while mark := self.accept("+", "-"):
+            term = expression(self.product())
+            terms.append(term if mark == "+" else -term)
+        return terms[0] if len(terms) == 1 else self.folded(sp.Add, terms)
+
+    def product(self) -> Any:
+        factors = [self.signed()]
+        while mark := self.accept("*", "/"):
+            factor = expression(self.signed())
+            factors.append(factor if mark == "*" else _checked(1 / factor))
+        return factors[0] if len(factors) == 1 else self.folded(sp.Mul, factors)
+
+    def folded(self, operation: Any, parts: list[Any]) -> sp.Expr:
+        """Combine a few at a time, so that no number grows far past the limit before it is refused."""
+        parts = [expression(part) for part in parts]
+        while len(parts) > 1:
+            parts = [_checked(operation(*parts[i : i + 8])) for i in range(0, len(parts), 8)]
+        return parts[0]
+
+    def signed(self) -> Any:
+        self.depth += 1
+        limits.check(self.depth, limits.TEXT_NESTING, "the depth of nesting")
+        if mark := self.accept("+", "-"):
+            value = expression(self.signed()) * (1 if mark == "+" else -1)
+        else:
+            value = self.atom()
+            if self.accept("**", "^"):
+                value = _power(expression(value), expression(self.signed()))
+        self.depth -= 1
+        return value
+
+    def atom(self) -> Any:
+        kind, token = self.kind, self.token
+        if self.accept("("):
+            value = self.sum()
+            self.expect(")")
+            return value
+        if self.accept("["):
+            return [value for _, value in self.items("]")]
+        if kind not in ("number", "name"):
+            raise self.error("a number or a name")
+        self.advance()
+        if kind == "number":
+            limits.check(len(token), limits.NUMBER_DIGITS, "the number of digits in a number")
+            limits.check(
+                abs(int(token.lower().partition("e")[2] or 0)), limits.NUMBER_DIGITS, "the exponent of a number"
+            )
+            return exact(Decimal(token), "a number")
+        if self.accept("("):
+            return self.call(token)
+        if token.lower() in _NOT_FINITE:
+            raise InvalidInput(f"numbers must be finite, got {token}")
+        return sp.Symbol(token, real=True)
+
+    def call(self, name: str) -> Call:
+        positional: list[Any] = []
+        keywords: dict[str, Any] = {}
+        for keyword, value in self.items(")"):
+            if keyword in keywords or (keyword is None and keywords):
+                raise InvalidInput(f"{name}: name each parameter once, and put unnamed ones first")
+            if keyword is None:
+                positional.append(value)
+            else:
+                keywords[keyword] = value
+        return Call(name, tuple(positional), keywords)
+
+    def items(self, closing: str) -> Iterable[tuple[str | None, Any]]:
+        while not self.accept(closing):
+            keyword = None
+            following = _TOKEN.match(self.text, self.end)
+            if closing == ")" and self.kind == "name" and following and following["mark"] == "=":
+                keyword = self.token.lower()
+                self.advance()
+                self.advance()
+            yield keyword, self.sum()
+            if not self.accept(",") and self.token != closing:
+                raise self.error(f"',' or {closing!r}")

@@ -1,0 +1,51 @@
+"""Laws from text such as "erlang(phases=2, mean=1)"."""
+
+from __future__ import annotations
+
+import inspect
+from typing import Any
+
+from symq import laws
+from symq.errors import InvalidInput
+from symq.io import grammar
+from symq.laws import Law
+
+_FAMILIES = {name: getattr(laws, name) for name in laws.__all__ if name != "Law"}
+_SPELLINGS = {name.lower(): family for name, family in _FAMILIES.items()}
+_SPELLINGS |= {"exp": laws.Exponential, "det": laws.Deterministic}
+
+
+def parse_law(text: str) -> Law:
+    """The law that the text spells as Python would, in any letter case, with exp and det for short.
+
+    Other names become real symbols. The text is never evaluated.
+
+    >>> parse_law("erlang(phases=2, mean=1/mu)")
+    Erlang(phases=2, rate=2*mu)
+    """
+    return _law(grammar.parse(text))
+
+
+def _law(call: Any) -> Law:
+    if not isinstance(call, grammar.Call):
+        hint = f"det({call})" if getattr(call, "is_Rational", False) else "exp(mean=2) or erlang(phases=2, rate=4)"
+        raise InvalidInput(f"expected a law with its parameters, such as {hint}")
+    if call.name.lower() not in _SPELLINGS:
+        raise grammar.unknown("law", call.name, _FAMILIES)
+    family = _SPELLINGS[call.name.lower()]
+    signature = inspect.signature(family)
+    names = [name for name, p in signature.parameters.items() if p.kind is not p.VAR_POSITIONAL]
+    for keyword in call.keywords:
+        if keyword not in names:
+            raise InvalidInput(f"{family.__name__} has no parameter {keyword[:40]!r}; it takes {', '.join(names)}")
+    try:
+        bound = signature.bind(*call.positional, **call.keywords)
+    except TypeError as error:
+        raise InvalidInput(f"{family.__name__}: {error}; it takes {', '.join(names)}") from None
+    for name, value in bound.arguments.items():
+        bound.arguments[name] = _each(_law if name == "laws" else grammar.expression, value)
+    return family(*bound.args, **bound.kwargs)
+
+
+def _each(read: Any, value: Any) -> Any:
+    return [_each(read, item) for item in value] if isinstance(value, list | tuple) else read(value)
