@@ -1,0 +1,156 @@
+"""Test your own formulas and simulators against symq: Hypothesis strategies, and an assertion on relative error.
+
+>>> assert_close(1.0000001e-40, 1e-40, rel=1e-6)
+>>> assert_close(1e-30, 1e-40)
+Traceback (most recent call last):
+AssertionError: got 1.0e-30, want 1.0e-40: relative error 1.0e+10, over 1e-11
+"""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+from typing import Any
+
+import mpmath
+import numpy as np
+import sympy as sp
+
+from symq import laws as families
+from symq.errors import InvalidInput
+from symq.io.extras import require
+from symq.laws import Law
+from symq.quantities.quantity import Quantity
+from symq.queues import Queue
+
+__all__ = ["assert_close", "finite_queues", "laws", "stable_queues", "stochastic_matrices"]
+
+
+def assert_close(got: Any, want: Any, *, rel: float = 1e-11) -> None:
+    """Assert |got - want| ≤ rel·|want|, entry by entry, at any size. There is no absolute tolerance.
+
+    Each side is a number, a decimal string, a SymPy number, a Quantity, or an array of them.
+    """
+    __tracebackhide__ = True
+    context = mpmath.MPContext()
+    context.dps = digits = 10 + (max(5, math.ceil(-math.log10(rel))) if rel else 40)
+    sides = [_numbers(side, digits, context) for side in (got, want)]
+    if sides[0].shape != sides[1].shape and sides[1].shape:
+        raise AssertionError(f"got the shape {sides[0].shape}, want {sides[1].shape}")
+    for index in np.ndindex(sides[0].shape):
+        value, wanted = (side[index] for side in np.broadcast_arrays(*sides))
+        error = (
+            0 if value == wanted else abs(value / wanted - 1) if wanted and context.isfinite(wanted) else context.inf
+        )
+        if not error <= rel:
+            where = f"at {list(index)}: " if index else ""
+            shown = [context.nstr(number, digits - 7) for number in (value, wanted)]
+            raise AssertionError(
+                f"{where}got {shown[0]}, want {shown[1]}: relative error {context.nstr(error, 2)}, over {rel}"
+            )
+
+
+def _numbers(side: Any, digits: int, context: Any) -> np.ndarray:
+    def number(value: Any) -> Any:
+        if isinstance(value, sp.Expr | Quantity):
+            value = value.evalf(digits, maxn=5_000) if isinstance(value, sp.Expr) else value.evalf(digits)
+        if isinstance(value, Fraction):
+            return context.mpf(value.numerator) / value.denominator
+        return context.mpf(
+            value if hasattr(value, "_mpf_") else str(value).replace("oo", "inf").replace("Infinity", "inf")
+        )
+
+    if isinstance(side, list | tuple):
+        return np.array([_numbers(item, digits, context)[()] for item in side], dtype=object)
+    entries = np.array(side.evalf(digits) if isinstance(side, Quantity) else side, dtype=object)
+    return np.array([number(entry) for entry in entries.flat], dtype=object).reshape(entries.shape)
+
+
+def _strategies() -> Any:
+    return require("hypothesis.strategies", "test", "property testing")
+
+
+def laws(*kinds: type[Law]) -> Any:
+    """A strategy for laws of these families, or of all twelve, with short decimal parameters and finite variance."""
+    st = _strategies()
+
+    def between(low: float, high: float) -> Any:
+        return st.integers(round(20 * low), round(20 * high)).map(lambda n: Fraction(n, 20))
+
+    def chances(size: int) -> Any:
+        return st.lists(st.integers(1, 9), min_size=size, max_size=size).map(_normalised)
+
+    def several(family: type[Law], parts: Any) -> Any:
+        lists = st.lists(parts, min_size=2, max_size=3)
+        return lists.flatmap(lambda chosen: st.builds(family, chances(len(chosen)), st.just(chosen)))
+
+    def phase_type(size: int) -> Any:
+        rates = st.lists(st.lists(st.integers(0, 3), min_size=size, max_size=size), min_size=size, max_size=size)
+        return st.builds(families.PhaseType, chances(size), rates.map(_sub_generator))
+
+    scale = between(0.1, 5)
+    known: dict[type[Law], Any] = {
+        families.Exponential: st.builds(families.Exponential, rate=scale),
+        families.Deterministic: st.builds(families.Deterministic, scale),
+        families.Erlang: st.builds(families.Erlang, st.integers(2, 6), rate=scale),
+        families.Gamma: st.builds(families.Gamma, between(0.2, 5), rate=scale),
+        families.Uniform: st.builds(lambda low, width: families.Uniform(low, low + width), between(0, 2), scale),
+        families.HyperExponential: several(families.HyperExponential, scale),
+        families.PhaseType: st.integers(2, 3).flatmap(phase_type),
+        families.Empirical: st.builds(families.Empirical, st.lists(between(0, 3), min_size=1, max_size=5).filter(any)),
+        families.Weibull: st.builds(families.Weibull, between(0.5, 3), scale),
+        families.LogNormal: st.builds(families.LogNormal, between(-1, 1), between(0.2, 1.2)),
+        families.Pareto: st.builds(families.Pareto, between(2.1, 5), scale),
+    }
+    parts = [known[kind] for kind in kinds if kind in known] or list(known.values())
+    known[families.Mixture] = several(families.Mixture, st.one_of(parts))
+    if unknown := [kind for kind in kinds if kind not in known]:
+        raise InvalidInput(f"{unknown[0]!r} is not one of symq's families of laws")
+    return st.one_of([known[kind] for kind in kinds or known])
+
+
+def stable_queues(service: Any = None) -> Any:
+    """A strategy for M/G/1 queues with loads from 0.05 to 0.95. `service` is a strategy for their laws."""
+    st = _strategies()
+    loads = st.integers(1, 19).map(lambda n: Fraction(n, 20))
+    return st.builds(_queue, laws() if service is None else service, loads, st.none())
+
+
+def finite_queues(service: Any = None, *, max_capacity: int = 20) -> Any:
+    """A strategy for M/G/1/N queues. Their loads include 1e-6, 1,000, and those within 1e-9 of 1."""
+    st = _strategies()
+    hard = [Fraction(1), 1 - Fraction(1, 10**9), 1 + Fraction(1, 10**9), Fraction(1, 10**6), Fraction(1000)]
+    loads = st.integers(1, 40).map(lambda n: Fraction(n, 20)) | st.sampled_from(hard)
+    return st.builds(_queue, laws() if service is None else service, loads, st.integers(1, max_capacity))
+
+
+def stochastic_matrices(*, min_states: int = 2, max_states: int = 6) -> Any:
+    """A strategy for irreducible stochastic matrices of rationals, sparse and periodic ones among them."""
+    st = _strategies()
+
+    def of_size(size: int) -> Any:
+        row = st.lists(st.sampled_from([0, 0, 1, 2, 3, 7]), min_size=size, max_size=size)
+        return st.lists(row, min_size=size, max_size=size).map(_irreducible)
+
+    return st.integers(min_states, max_states).flatmap(of_size)
+
+
+def _normalised(weights: list[int]) -> list[Fraction]:
+    return [Fraction(weight, sum(weights)) for weight in weights]
+
+
+def _irreducible(rows: list[list[int]]) -> sp.ImmutableMatrix:
+    """Each state also leads to the next."""
+    cyclic = ([weight + (j == (i + 1) % len(rows)) for j, weight in enumerate(row)] for i, row in enumerate(rows))
+    return sp.ImmutableMatrix([_normalised(row) for row in cyclic])
+
+
+def _sub_generator(rows: list[list[int]]) -> list[list[int]]:
+    """One more than a row's diagonal entry is its exit rate."""
+    return [[-sum(row) - 1 if j == i else rate for j, rate in enumerate(row)] for i, row in enumerate(rows)]
+
+
+def _queue(service: Law, load: Fraction, capacity: int | None) -> Queue:
+    mean = service._moment(1)
+    rate = load / (mean if mean.is_Rational else sp.Rational(str(service.mean().evalf(15))))
+    return Queue(arrival_rate=rate, service=service, capacity=capacity)

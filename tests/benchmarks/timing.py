@@ -1,0 +1,31 @@
+"""What every benchmark shares. A module bench_*.py lists its races in RACES; run.py runs them."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Race:
+    """Two routes to one answer. Each takes a round number, and builds its model afresh from it."""
+
+    task: str
+    rival: str
+    ours: Callable
+    theirs: Callable
+    floor: float
+    """The least that their time over ours should be. Below 1, it allows us to be that much slower."""
+    difference: Callable | None = None
+    """The relative difference between our answer and theirs, where they answer the same question."""
+
+
+def best_time(route, *, seconds=1.5, rounds=200):
+    """The least processor time over several rounds, after one to warm up, and the answer of round 0."""
+    start = time.process_time()
+    answer = route(0)
+    first, times = time.process_time() - start, []
+    while first < 5 and len(times) < rounds and sum(times) < seconds:
+        start = time.process_time()
+        route(len(times) + 1)
+        times.append(time.process_time() - start)
+    return min(times, default=first), answer
