@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import Any
 
@@ -14,8 +14,8 @@ from symq.chains import MarkovChain
 from symq.errors import InvalidInput
 from symq.laws import Exponential, Law
 from symq.laws.conversion import require_law
-from symq.quantities.inputs import choice, exact, spell, whole, whole_array
-from symq.quantities.models import Condition, Model, positive
+from symq.quantities.inputs import choice, exact, exact_array, spell, whole, whole_array
+from symq.quantities.models import Condition, Model, non_negative, positive
 from symq.quantities.quantity import Quantity, formula
 from symq.queues.families import solver_for
 from symq.queues.solver import Epoch, Solver
@@ -152,6 +152,25 @@ class Queue(Model):
         """P(X > n), accurate however small. See `probability`."""
         return self._solver.tail(*whole_array(n, "n", limit=limits.STATES), choice(at, "at", _EPOCHS))
 
+    def wait_tail(self, t: Any) -> Quantity:
+        """The share of admitted customers that wait longer than t, for one time or an array. Accurate however small."""
+        return _at_times(self._solver.wait_tail, t)
+
+    def sojourn_tail(self, t: Any) -> Quantity:
+        """The share of admitted customers whose wait plus service is longer than t. See `wait_tail`."""
+        return _at_times(self._solver.sojourn_tail, t)
+
+    def wait_quantile(self, p: Any) -> Quantity:
+        """The least time that a share p of admitted customers wait no longer than, for one 0 < p < 1 or an array.
+
+        It is 0 if at least that share do not wait at all.
+        """
+        return _at_levels(self._solver.wait_quantile, p)
+
+    def sojourn_quantile(self, p: Any) -> Quantity:
+        """The least time within which a share p of admitted customers have left. See `wait_quantile`."""
+        return _at_levels(self._solver.sojourn_quantile, p)
+
     def chain(self, k: int | None = None) -> MarkovChain:
         """The embedded Markov chain. Cut at state k, that state takes every step that would pass it."""
         solver = solver_for(self)
@@ -166,3 +185,22 @@ class Queue(Model):
         poisson = self.arrivals._kendall == "M"
         arrivals = f"arrival_rate={spell(self.arrival_rate)}" if poisson else f"arrivals={self.arrivals!r}"
         return f"<Queue {self.kendall}: {arrivals}, service={self.service!r}>"
+
+
+def _at_times(measure: Callable[..., Quantity], t: Any) -> Quantity:
+    times, shape = exact_array(t, "t")
+    conditions = [non_negative(time, "t") for time in times]
+    return _provided(measure(times, shape), conditions)
+
+
+def _at_levels(measure: Callable[..., Quantity], p: Any) -> Quantity:
+    levels, shape = exact_array(p, "p")
+    message = "p must be above 0 and below 1, got {}; the 99th percentile is p = 0.99"
+    conditions = [Condition(side, (1,), message, level) for level in levels for side in (level, 1 - level)]
+    return _provided(measure(levels, shape), conditions)
+
+
+def _provided(quantity: Quantity, conditions: list[Condition]) -> Quantity:
+    """The quantity, with the conditions that wait for a symbol's value."""
+    waiting = [condition for condition in conditions if condition.free_symbols]
+    return quantity + formula(0, *waiting) if waiting else quantity

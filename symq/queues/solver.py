@@ -11,7 +11,9 @@ from symq.chains import MarkovChain
 from symq.errors import UnstableQueue, UnsupportedModel
 from symq.quantities.arithmetics.base import Shape
 from symq.quantities.models import Condition
+from symq.quantities.nodes import Method
 from symq.quantities.quantity import Quantity, formula, tidied
+from symq.queues.quantiles import Time, quantiles
 
 if TYPE_CHECKING:
     from symq.queues.queue import Queue
@@ -55,6 +57,29 @@ class Solver(ABC):
 
     def mean_number(self) -> Quantity:
         return tidied(self.mean_queue() + self.throughput() * self.queue.service.mean())
+
+    def wait_tail(self, times: tuple[sp.Expr, ...], shape: Shape) -> Quantity:
+        """P(W > t) for exact times t ≥ 0, which may hold symbols."""
+        raise UnsupportedModel(f"symq has no law of the wait for {self.queue.kendall}")
+
+    def sojourn_tail(self, times: tuple[sp.Expr, ...], shape: Shape) -> Quantity:
+        raise UnsupportedModel(f"symq has no law of the sojourn for {self.queue.kendall}")
+
+    def wait_quantile(self, levels: tuple[sp.Expr, ...], shape: Shape) -> Quantity:
+        """For exact levels 0 < p < 1. A solver that has a closed form overrides this."""
+        return quantiles(self, "wait", levels, shape)
+
+    def sojourn_quantile(self, levels: tuple[sp.Expr, ...], shape: Shape) -> Quantity:
+        return quantiles(self, "sojourn", levels, shape)
+
+    def tail_method(self, time: Time) -> Method:
+        """That of the tail at the times that a quantile tries."""
+        tail = self.wait_tail if time == "wait" else self.sojourn_tail
+        return tail((sp.Symbol("t", positive=True),), ())._node.method
+
+    def typical_time(self, time: Time, share: sp.Expr) -> sp.Expr:
+        """Where the search for a quantile starts."""
+        return 1 / self.queue.arrival_rate
 
     @classmethod
     def chain(cls, queue: Queue, top: int) -> MarkovChain:
