@@ -6,24 +6,22 @@ value of the parameters, and derivatives pass through the integrals. In V each i
 
 from __future__ import annotations
 
-import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterable
-from functools import cache
 from typing import Any, ClassVar
 
-import numpy as np
 import sympy as sp
 
 from symq import limits
 from symq.errors import InvalidInput
+from symq.laws.arrival_integrals import ArrivalIntegrals
 from symq.laws.base import Family
-from symq.laws.counts import Counts, by_subtraction, poisson_mixture
+from symq.laws.counts import Counts, by_subtraction
 from symq.quantities.arithmetics import Arithmetic, Numbers
 from symq.quantities.formulas import Formula
 from symq.quantities.inputs import exact
 from symq.quantities.models import Condition, positive
-from symq.quantities.quadrature import FAR, gauss_rule, steady_exp
+from symq.quantities.quadrature import FAR
 
 _shape, _scale, _mu, _sigma, _n, _t, _v = sp.symbols("k c mu sigma n t v", real=True)
 _TIME = sp.Symbol("t", positive=True)
@@ -32,7 +30,7 @@ _SUBTRACT_FROM_BITS = 400  # beyond this, guard digits cost less than further te
 
 class IntegratedFamily(Family):
     _LOG_DENSITY: ClassVar[Formula]
-    """Of V."""
+    """Of V: concave, and analytic everywhere."""
     _LOWEST: ClassVar[float] = -FAR
     """Where V starts."""
 
@@ -64,6 +62,10 @@ class IntegratedFamily(Family):
         start = sp.exp(self._location) if self._LOWEST == 0 else 0
         return sp.Integral(integrand(t) * sp.powsimp(-survival.diff(t)), (t, start, sp.oo))
 
+    def _integrals(self, ar: Arithmetic, rate: Numbers) -> ArrivalIntegrals:
+        location = ar.number(rate.log() + self._location)
+        return ArrivalIntegrals(ar, location, ar.number(self._spread), self._LOG_DENSITY, self._LOWEST)
+
     def _transform(self, ar: Arithmetic, s: Numbers) -> Numbers:
         if ar.is_exact:
             point = s.exprs()[()]  # type: ignore[attr-defined]
@@ -71,8 +73,7 @@ class IntegratedFamily(Family):
         sign = int(s.signs())
         if sign == 0:
             raise InvalidInput(f"symq has no derivative of the transform of {type(self).__name__} at s = 0")
-        means, weights = _Arrivals(ar, self, s * sign).rule(lambda log_x, x: -sign * x)
-        return weights.dot((means * -sign).exp())
+        return self._integrals(ar, s * sign).exponential(-sign)
 
     def _counts(self, ar: Arithmetic, rate: Numbers, n: int) -> Counts:
         mean = self._expected_arrivals(ar, rate)
@@ -81,70 +82,12 @@ class IntegratedFamily(Family):
             lam = rate.exprs()[()]  # type: ignore[attr-defined]
             integrals = (self._integral(lambda t, j=j: t**j * sp.exp(-lam * t), lam) for j in range(n))  # type: ignore[misc]
             return by_subtraction(ar.stack([lam**j / sp.factorial(j) * i for j, i in enumerate(integrals)]), mean)
-        arrivals = _Arrivals(ar, self, rate)
+        arrivals = self._integrals(ar, rate)
         probabilities = arrivals.probabilities(0, n)
         if ar.proves or ar.plain.bits > _SUBTRACT_FROM_BITS or probabilities.sum().log2() < -1:
             return by_subtraction(probabilities, mean)
         tail, excess = arrivals.closure(n, finite_mean=mean is not None)
         return Counts(probabilities, tail, excess)
-
-
-class _Arrivals:
-    """Integrals over x = λS, the expected number of arrivals within the time."""
-
-    def __init__(self, ar: Arithmetic, law: IntegratedFamily, rate: Numbers) -> None:
-        self.ar, self.law = ar, law
-        self.location, self.spread = rate.log() + law._location, ar.number(law._spread)
-        self.planned_location, self.planned_spread = float(self.location.approx()), float(self.spread.approx())
-        self.log_density = _planner(law._LOG_DENSITY)
-
-    def rule(
-        self, log_factor: Callable[[np.ndarray, np.ndarray], np.ndarray], low: float = -FAR, high: float = FAR
-    ) -> tuple[Numbers, Numbers]:
-        """Values of x and their weights, for expectations of exp(log_factor(log x, x)) over low < V < high."""
-
-        def log_integrand(v: np.ndarray) -> np.ndarray:
-            log_x = self.planned_location + self.planned_spread * v
-            return np.real(log_factor(log_x, steady_exp(log_x))) + np.real(self.log_density(v))
-
-        nodes, weights = gauss_rule(self.ar, log_integrand, max(low, self.law._LOWEST), high)
-        return (self.location + self.spread * nodes).exp(), weights * self.law._LOG_DENSITY(self.ar, nodes).exp()
-
-    def probabilities(self, start: int, stop: int, high: float = FAR) -> Numbers:
-        """P(A = j, V < high) for start ≤ j < stop. Neighbouring j share their nodes."""
-        parts = []
-        while start < stop:
-            end = min(stop, start + max(self.ar.bits, math.isqrt(2 * self.ar.bits * start)))
-            roots = np.linspace(math.sqrt(start), math.sqrt(end - 1), 7)
-            j = np.unique(np.rint(roots**2))[:, None]
-            means, weights = self.rule(lambda log_x, x, j=j: j * log_x.real - x.real, high=high)  # type: ignore[misc]
-            parts.append(poisson_mixture(self.ar, means, weights, start, end))
-            start = end
-        return self.ar.concatenate(parts)
-
-    def closure(self, n: int, *, finite_mean: bool) -> tuple[Numbers, Numbers | None]:
-        """P(A ≥ n) and E(A - n)⁺. Shorter times add their further terms, and in longer ones A ≥ n is all but sure."""
-        ar, depth = self.ar, (self.ar.bits + 12) * math.log(2)
-        sure = n + depth + math.sqrt(depth**2 + 2 * n * depth)
-        split = min((math.log(sure) - self.planned_location) / self.planned_spread, FAR / 2)
-        tail = excess = ar.number(0)
-        if split > self.law._LOWEST:
-            terms = self.probabilities(n, math.ceil(sure + depth + math.sqrt(2 * sure * depth)), high=split)
-            tail, excess = terms.sum(), terms.dot(ar.number(np.arange(len(terms))))
-            with np.errstate(all="ignore"):
-                here, further = (
-                    self.log_density(v).real + self.planned_spread * (v - split) for v in (split, split + 1)
-                )
-            if not further > here - 1 and not here + math.log(sure) > tail.log2() * math.log(2) - depth:
-                return tail, excess if finite_mean else None
-        powers = np.array([[0], [1]] if finite_mean else [[0]])
-        means, weights = self.rule(lambda log_x, x: powers * log_x.real, low=split)
-        return tail + weights.sum(), excess + weights.dot(means - n) if finite_mean else None
-
-
-@cache
-def _planner(log_density: Formula) -> Callable[..., Any]:
-    return log_density.planner(exp=steady_exp)
 
 
 class ShapeScaleFamily(IntegratedFamily):

@@ -2,17 +2,19 @@
 
 The panels are planned in plain floats from the logarithm of the integrand, so its size does not matter. A panel is
 accepted when the integrand's growth on an ellipse around it puts the classical error bound below the target
-(Trefethen, 2008). The ellipse is only sampled, so this is an estimate and not a proof.
+(Trefethen, 2008). The ellipse is only sampled, so `gauss_rule` gives an estimate; `ProvedRule` leads to a proof.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
 
 import numpy as np
+import sympy as sp
 from flint import arb
 
 from symq.errors import PrecisionError
@@ -24,6 +26,7 @@ LogIntegrand = Callable[[np.ndarray], np.ndarray]
 
 FAR = 1e14
 _ELLIPSE = 4.0
+_PROVED_ELLIPSE, _ARCS = 3, 16  # smaller, so that boxes along it stay inside the ellipse that was sampled
 _CIRCLE = np.exp(1j * np.linspace(0, np.pi, 17))
 _BOUNDARY = (_ELLIPSE * _CIRCLE + 1 / (_ELLIPSE * _CIRCLE)) / 2
 _REACH = 2.0 ** np.arange(-60, 48)
@@ -40,8 +43,51 @@ def gauss_rule(
 ) -> tuple[Numbers, Numbers]:
     """Nodes and weights that integrate every row over [low, high]."""
     ar.estimate("the error of the quadrature is estimated, not bounded")
-    degree = math.ceil(0.3 * ar.bits) + 6
+    degree = _degree(ar)
     return panel_rule(ar, plan_panels(log_integrand, low, high, ar.bits + 4, degree), degree)
+
+
+@dataclass(frozen=True)
+class ProvedRule:
+    """A rule whose error the caller bounds, from the size of an entire integrand on boxes around each panel."""
+
+    edges: np.ndarray
+    degree: int
+
+    @classmethod
+    def planned(cls, ar: Arithmetic, log_integrand: LogIntegrand, low: float = -FAR, high: float = FAR) -> ProvedRule:
+        edges = plan_panels(log_integrand, low, high, ar.bits + 4, _degree(ar))
+        return cls(edges, math.ceil(_degree(ar) * math.log(_ELLIPSE, _PROVED_ELLIPSE)))
+
+    @property
+    def panels(self) -> int:
+        return len(self.edges) - 1
+
+    def nodes_and_weights(self, ar: Arithmetic) -> tuple[Numbers, Numbers]:
+        return panel_rule(ar, self.edges, self.degree)
+
+    def boxes(self, ar: Arithmetic) -> tuple[Numbers, Numbers, Numbers, Numbers]:
+        """Boxes that cover the upper half of each panel's ellipse, with the panel as the faster index.
+
+        Each has the centre and radius of its real parts, a ball of its imaginary parts, and a factor. A panel's error
+        is at most the factor times the integrand's largest size on its boxes.
+        """
+        rho, pi = _PROVED_ELLIPSE, ar.number(sp.pi)
+        angles = (ar.number(np.arange(1, 2 * _ARCS, 2)[:, None]) * pi / (2 * _ARCS)).widened(pi / (2 * _ARCS))
+        corners = ar.special("cos", ar.number(np.arange(_ARCS + 1)[:, None]) * pi / _ARCS) * Fraction(
+            rho**2 + 1, 2 * rho
+        )
+        left, right = ar.number(self.edges[:-1]), ar.number(self.edges[1:])
+        half = (right - left) / 2
+        centre = (left + right) / 2 + half * (corners[:-1] + corners[1:]) / 2
+        radius = half * (corners[:-1] - corners[1:]) / 2
+        imaginary = half * ar.special("sin", angles) * Fraction(rho**2 - 1, 2 * rho)
+        factor = (half * Fraction(64, 15 * (rho - 1) * rho ** (2 * self.degree - 1))).broadcast_to(centre.shape)
+        return centre.reshape((-1,)), radius.reshape((-1,)), imaginary.reshape((-1,)), factor.reshape((-1,))
+
+
+def _degree(ar: Arithmetic) -> int:
+    return math.ceil(0.3 * ar.bits) + 6
 
 
 def panel_rule(ar: Arithmetic, edges: np.ndarray, degree: int) -> tuple[Numbers, Numbers]:

@@ -110,6 +110,9 @@ class BallNumbers(ObjectNumbers):
     def midpoint(self) -> Numbers:
         return self._each(arb.mid)
 
+    def upper(self) -> Numbers:
+        return self._each(arb.upper)
+
     def point_log2(self) -> np.ndarray:
         return self._floats(log2)[..., None]
 

@@ -283,6 +283,10 @@ class Numbers(ABC):
     def midpoint(self) -> Numbers:
         """The centre as an exact number, for the guesses of an iteration that is verified afterwards."""
 
+    def upper(self) -> Numbers:
+        """Of balls, their upper ends as exact numbers. The other arithmetics have no ends, and are left as they are."""
+        return self
+
     @property
     def plain(self) -> Numbers:
         """The value without its derivatives, in `ar.plain`."""
@@ -336,6 +340,12 @@ class Arithmetic(ABC):
     def plain(self) -> Arithmetic:
         """This arithmetic without derivatives."""
         return self
+
+    @property
+    def total_order(self) -> int:
+        """The highest order of the derivatives that numbers carry, mixed ones included."""
+        series: Any = self
+        return series.order + series.base.total_order if self.depth else 0
 
     def at(self, symbol: sp.Symbol, value: sp.Expr) -> Arithmetic:
         """This arithmetic with one more symbol fixed."""

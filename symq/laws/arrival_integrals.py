@@ -1,0 +1,149 @@
+"""Expectations of x^j·exp(∓x), where log x = location + spread·V and V has a log-concave density.
+
+x is λS, the expected number of arrivals within a time S. The error bound is derived in derivations/quadrature.md.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symq.laws.counts import poisson_mixture
+from symq.quantities.arithmetics import Arithmetic, Numbers, Unresolved
+from symq.quantities.formulas import Formula
+from symq.quantities.quadrature import FAR, LogIntegrand, ProvedRule, gauss_rule, steady_exp
+
+
+@dataclass(frozen=True)
+class ArrivalIntegrals:
+    ar: Arithmetic
+    location: Numbers
+    spread: Numbers
+    log_density: Formula
+    lowest: float
+    """Where V starts."""
+
+    def exponential(self, sign: int) -> Numbers:
+        """E[exp(sign·x)]. A positive sign needs a Weibull tail that outweighs it."""
+        means, weights, error = self._rule(np.array([0]), sign)
+        value = weights.dot((means * sign).exp())
+        return value if error is None else value.widened(error[0])
+
+    def probabilities(self, start: int, stop: int, high: float = FAR) -> Numbers:
+        """P(A = j, V < high) for start ≤ j < stop. Neighbouring j share their nodes."""
+        ar, parts = self.ar, []
+        while start < stop:
+            end = min(stop, start + max(ar.bits, math.isqrt(2 * ar.bits * start)))
+            means, weights, error = self._rule(np.arange(start, end), -1, high)
+            part = poisson_mixture(ar, means, weights, start, end)
+            parts.append(
+                part if error is None else part.widened(error / ar.special("gamma", np.arange(start, end) + 1))
+            )
+            start = end
+        return ar.concatenate(parts)
+
+    def closure(self, n: int, *, finite_mean: bool) -> tuple[Numbers, Numbers | None]:
+        """P(A ≥ n) and E(A - n)⁺. Shorter times add their further terms, and in longer ones A ≥ n is all but sure."""
+        ar, depth = self.ar, (self.ar.bits + 12) * math.log(2)
+        sure = n + depth + math.sqrt(depth**2 + 2 * n * depth)
+        split = min((math.log(sure) - self._planned[0]) / self._planned[1], FAR / 2)
+        tail = excess = ar.number(0)
+        if split > self.lowest:
+            terms = self.probabilities(n, math.ceil(sure + depth + math.sqrt(2 * sure * depth)), high=split)
+            tail, excess = terms.sum(), terms.dot(ar.number(np.arange(len(terms))))
+            with np.errstate(all="ignore"):
+                here, further = (
+                    _planner(self.log_density)(v).real + self._planned[1] * (v - split) for v in (split, split + 1)
+                )
+            if not further > here - 1 and not here + math.log(sure) > tail.log2() * math.log(2) - depth:
+                return tail, excess if finite_mean else None
+        powers = np.array([[0], [1]] if finite_mean else [[0]])
+        means, weights = self._weighted(*gauss_rule(ar, self._log_integrand(powers, 0), max(split, self.lowest)))
+        return tail + weights.sum(), excess + weights.dot(means - n) if finite_mean else None
+
+    @cached_property
+    def _planned(self) -> tuple[float, float]:
+        return float(self.location.approx()), float(self.spread.approx())
+
+    def _log_integrand(self, powers: np.ndarray, sign: int) -> LogIntegrand:
+        def log_integrand(v: np.ndarray) -> np.ndarray:
+            log_x = self._planned[0] + self._planned[1] * v
+            sizes = powers * log_x.real + _planner(self.log_density)(v).real
+            return sizes + sign * steady_exp(log_x).real if sign else sizes
+
+        return log_integrand
+
+    def _weighted(self, nodes: Numbers, weights: Numbers) -> tuple[Numbers, Numbers]:
+        """Values of x and their weights, from a rule in V."""
+        return (self.location + self.spread * nodes).exp(), weights * self.log_density(self.ar, nodes).exp()
+
+    def _rule(self, powers: np.ndarray, sign: int, high: float = FAR) -> tuple[Numbers, Numbers, Numbers | None]:
+        """A rule for E[x^j·exp(sign·x)] with each j among the powers, and when proving, bounds on its errors."""
+        sampled = np.unique(np.rint(np.linspace(math.sqrt(powers[0]), math.sqrt(powers[-1]), 7) ** 2))
+        log_integrand = self._log_integrand(sampled[:, None], sign)
+        if not self.ar.proves:
+            return *self._weighted(*gauss_rule(self.ar, log_integrand, self.lowest, high)), None
+        rule = ProvedRule.planned(self.ar, log_integrand, self.lowest)
+        return *self._weighted(*rule.nodes_and_weights(self.ar)), self._error(rule, powers, sign)
+
+    def _error(self, rule: ProvedRule, powers: np.ndarray, sign: int) -> Numbers:
+        """Bounds on the rule's error, both tails included, for the value and for each of its derivatives."""
+        ar, order = self.ar.plain, self.ar.total_order
+        location, spread, j = self.location.plain, self.spread.plain, ar.number(powers)
+        slope_of_density, excess_of_density = _shape_of(self.log_density)
+        # Derivatives in log x follow from Cauchy's estimate on a circle of this radius.
+        circle = ar.number(Fraction(1, 2 * int(powers[-1]) + 64) if order else 0)
+        pull = sign + circle.expm1()
+
+        def on_real_line(v: Numbers) -> tuple[Numbers, Numbers, Numbers]:
+            """log of the integrand for each j, its slope without the term in x, and x."""
+            log_x = (location + spread * v)[:, None]
+            height = j * (log_x + circle) + pull * log_x.exp() + self.log_density(ar, v)[:, None]
+            return height, j * spread + slope_of_density(ar, v).broadcast_to(v.shape)[:, None], log_x.exp()
+
+        # A concave function lies below its tangent. Leaving the real line costs at most `excess` more.
+        centre, radius, imaginary, factor = rule.boxes(ar)
+        real = centre.widened(radius)
+        height, slope, x = on_real_line(centre)
+        largest_x = (location + spread * (centre + radius)).exp()
+        curvature = (spread * radius) ** 2 * pull / 2 if sign > 0 else 1 - ar.special("cos", spread * imaginary)
+        excess = largest_x * curvature + excess_of_density(ar, real, imaginary)
+        excess = excess + (1 + abs(real) + abs(imaginary)).log() * order + factor.log()
+        sizes = height + abs(slope + pull * spread * x) * radius[:, None] + excess[:, None]
+        per_panel = sizes.upper().reshape((-1, rule.panels, len(powers))).max()
+        error = per_panel.exp().sum()
+
+        for direction, edge in ((-1, rule.edges[0]), (1, rule.edges[-1])):
+            if not edge == self.lowest > -FAR:
+                v = ar.number([edge])
+                height, slope, x = on_real_line(v)
+                if sign < 0 or direction > 0:  # a rising exp(x) only falls to the left, and is concave on the right
+                    slope = slope + pull * spread * x
+                fall = -direction * slope[0] - order / (1 + abs(v))
+                if not (fall.signs() == 1).all() or (sign > 0 and (spread - 1).signs() not in (-1, 0)):
+                    raise Unresolved
+                error = error + height[0].exp() * (1 + abs(v)) ** order / fall
+        if not order:
+            return error
+        shift = (self.location - location).majorant() + (self.spread - spread).majorant()
+        return error / (1 - shift / circle)
+
+
+@cache
+def _planner(log_density: Formula) -> Callable[..., Any]:
+    return log_density.planner(exp=steady_exp)
+
+
+@cache
+def _shape_of(log_density: Formula) -> tuple[Formula, Formula]:
+    """The slope of a log density, and how much its real part rises at a + ib above that at a."""
+    (v,), (a, b) = log_density.arguments, sp.symbols("a b", real=True)
+    rise = sp.re(sp.expand_complex(log_density.expr.subs(v, a + sp.I * b))) - log_density.expr.subs(v, a)
+    return Formula((v,), log_density.expr.diff(v)), Formula((a, b), sp.factor(rise))
