@@ -2,21 +2,87 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable, Mapping
 from typing import Any
 
-from symq.quantities.quantity import Quantity
+import sympy as sp
+
+from symq import limits
+from symq.chains import classes, stationary, transitions
+from symq.quantities.arithmetics.base import Numbers, Shape
+from symq.quantities.inputs import whole
+from symq.quantities.nodes import Method
+from symq.quantities.quantity import Quantity, computed
+
+_QUICK_STATES = 200
 
 
 class MarkovChain:
-    """A finite Markov chain, given by its transition matrix."""
+    """A finite Markov chain. Row i of `matrix` holds the probabilities of the steps from state i.
+
+    The matrix may come from SymPy, NumPy or lists, and may hold symbols. A row that sums to 1 up to the rounding of
+    floats is rescaled. The chain may be periodic and have transient states, but its long-run results need one
+    closed class.
+
+    >>> import sympy as sp
+    >>> a, b = sp.symbols("a b", positive=True)
+    >>> MarkovChain([[1 - a, a], [b, 1 - b]]).stationary()
+    [b/(a + b), a/(a + b)]
+    """
 
     def __init__(self, matrix: Any) -> None:
-        self._transitions = Quantity(matrix)
+        self._transitions = transitions.read(matrix)
 
     @property
     def matrix(self) -> Any:
         """The transition matrix, as a SymPy Matrix."""
         return self._transitions.expr
 
+    @property
+    def free_symbols(self) -> set[sp.Symbol]:
+        """The symbols that have no value yet."""
+        return self._transitions.free_symbols
+
+    def subs(self, values: Mapping[Any, Any]) -> MarkovChain:
+        """The chain with numbers or expressions in place of symbols, which are matched by name."""
+        return MarkovChain(self._transitions.subs(values))
+
+    def transitions(self) -> Quantity:
+        """The transition matrix as a quantity, for its numbers and their derivatives."""
+        return self._transitions
+
+    def derivative(self, symbol: sp.Symbol | str, order: int = 1) -> Any:
+        """P^(k), the derivative of each entry, as a SymPy Matrix."""
+        return self._transitions.diff(symbol, order).expr
+
+    def stationary(self) -> Quantity:
+        """The law π with πP = π. Each entry keeps its relative accuracy, and a transient state gets exactly 0."""
+        return self._computed(stationary.stationary_law, self._transitions, (len(self),))
+
+    def deviation_matrix(self) -> Quantity:
+        """D = (I - P + Π)⁻¹ - Π, where each row of Π is π. For an aperiodic chain this is Σ_n (Pⁿ - Π)."""
+        return self._computed(stationary.deviation_matrix, self._transitions, (len(self), len(self)))
+
+    def stationary_derivative(self, symbol: sp.Symbol | str, order: int = 1) -> Quantity:
+        """π^(n), by Theorem 1 of Abbas, Heidergott and Aïssani (2012) in its recursive form.
+
+        With c_n = π^(n)/n!, that is c_n = (Σ_{j=1}^n c_{n-j} P^(j)/j!) D. It equals `stationary().diff(symbol, order)`,
+        which takes another route and cancels less.
+        """
+        order = whole(order, "the order", limit=limits.DERIVATIVE_ORDER)
+        matrices = self._transitions._coefficients(symbol, None, order)
+        return self._computed(stationary.stationary_coefficient, matrices, (len(self),)) * math.factorial(order)
+
+    def _computed(self, function: Callable[..., Numbers], source: Quantity, shape: Shape) -> Quantity:
+        if (links := transitions.known_links(self._transitions)) is not None:
+            classes.only_class(classes.closed_classes(links))
+        size = len(self)
+        own = Method(size=size, vectorised=size <= 50, derives_quickly=True, slow=size > _QUICK_STATES)
+        return computed(function, source._node, shape=shape, method=source._node.method | own)
+
+    def __len__(self) -> int:
+        return len(self._transitions)
+
     def __repr__(self) -> str:
-        return f"<MarkovChain on {len(self._transitions)} states>"
+        return f"<MarkovChain on {len(self)} state{'s' * (len(self) != 1)}>"
