@@ -32,6 +32,7 @@ from symq.quantities.bound import Bound
 from symq.quantities.quantity import Quantity
 from symq.quantities.results import Interval
 from symq.queues import Queue
+from symq.verification import Verdict, verify_claim, verify_formula
 
 __all__ = [
     "Bound",
@@ -59,7 +60,10 @@ __all__ = [
     "Uniform",
     "UnstableQueue",
     "UnsupportedModel",
+    "Verdict",
     "Weibull",
     "parse_law",
     "read_law",
+    "verify_claim",
+    "verify_formula",
 ]

@@ -46,12 +46,16 @@ class Call:
     keywords: Mapping[str, Any]
 
 
-def parse(text: str) -> Any:
+Scope = Callable[[Call], Any]
+"""Gives the meaning of a name or a call, or None to leave it to the grammar."""
+
+
+def parse(text: str, scope: Scope = lambda call: None) -> Any:
     """An expression, a Call, or a list of them."""
     if not isinstance(text, str):
         raise InvalidInput(f"expected text, got {type(text).__name__}")
     limits.check(len(text), limits.TEXT_LENGTH, "the length of the text")
-    parser = _Parser(text.replace("−", "-").strip())
+    parser = _Parser(text.replace("−", "-").strip(), scope)
     value = parser.sum()
     parser.expect("")
     return value
@@ -119,8 +123,8 @@ def _checked(value: sp.Expr) -> sp.Expr:
 
 
 class _Parser:
-    def __init__(self, text: str) -> None:
-        self.text, self.end, self.depth = text, 0, 0
+    def __init__(self, text: str, scope: Scope) -> None:
+        self.text, self.scope, self.end, self.depth = text, scope, 0, 0
         self.advance()
 
     def advance(self) -> None:
@@ -197,8 +201,11 @@ class _Parser:
                 abs(int(token.lower().partition("e")[2] or 0)), limits.NUMBER_DIGITS, "the exponent of a number"
             )
             return exact(Decimal(token), "a number")
-        if self.accept("("):
-            return self.call(token)
+        call = self.call(token) if self.accept("(") else None
+        if (meaning := self.scope(call or Call(token, (), {}))) is not None:
+            return meaning
+        if call:
+            return call
         if token.lower() in _NOT_FINITE:
             raise InvalidInput(f"numbers must be finite, got {token}")
         return sp.Symbol(token, real=True)

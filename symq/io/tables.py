@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
@@ -55,6 +56,11 @@ def table(rows: Iterable[Sequence[Any]]) -> str:
     columns = max(map(len, cells), default=0)
     widths = [max((len(row[i]) for row in cells if i < len(row) - 1), default=0) for i in range(columns)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+
+
+def paragraph(text: str) -> str:
+    """A sentence for people, wrapped to 80 columns between words only."""
+    return textwrap.fill(cell(text), 79, break_long_words=False, break_on_hyphens=False)
 
 
 def to_json(report: Mapping[str, Any]) -> str:

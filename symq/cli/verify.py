@@ -1,0 +1,69 @@
+"""symq verify."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any
+
+import typer
+
+from symq.cli.options import Json, QueueFlags, flag_groups, text_option
+from symq.errors import InvalidInput, NotCertifiable, PrecisionError
+
+_STATUS = {"proved": 0, "agrees": 0, "refuted": 1, "undecided": 3}
+
+
+@flag_groups
+def verify(
+    flags: QueueFlags,
+    measure: Annotated[str | None, typer.Argument(metavar="[MEASURE]", help="What --formula is for.")] = None,
+    claim: Annotated[str | None, text_option("TEXT", "A comparison of measures, to prove or refute.")] = None,
+    formula: Annotated[str | None, text_option("TEXT", "Your closed form of MEASURE, to check.")] = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="Seed of the random points.")] = 0,
+    digits: Annotated[int, typer.Option(metavar="N", help="Significant digits of the values shown.")] = 12,
+    json: Json = False,
+) -> int:
+    """Prove or refute a claim, or check your own formula.
+
+    \b
+    Examples:
+      symq verify --claim "blocking_probability <= 1e-14" \\
+          --arrival-rate 0.5 --service "det(1)" --capacity 30
+      symq verify --claim "tail(25) < 1e-13" --arrival-rate 0.5 --service "det(1)"
+      symq verify mean_wait --formula "rho/(2*(1 - rho))" \\
+          --arrival-rate rho --service "det(1)"
+
+    Exit status: 0 proved or agrees, 1 refuted, 2 bad input, 3 undecided.
+    """
+    from symq.cli import reports
+    from symq.io import tables
+    from symq.io.measure_text import parse_measure
+    from symq.quantities.quantity import Quantity
+    from symq.verification import verify_claim, verify_formula
+
+    if claim is not None and measure is None and formula is None:
+        queue = flags.numeric_queue()
+        verdict, asked = verify_claim(queue, claim), {"claim": claim}
+    elif claim is None and measure is not None and formula is not None:
+        queue = flags.queue()
+        verdict = verify_formula(parse_measure(queue, measure), formula, seed=seed)
+        asked = {"measure": measure, "formula": formula}
+    else:
+        raise InvalidInput("give either --claim, or a measure and its --formula")
+
+    def shown(quantity: Quantity) -> Any:
+        try:
+            return tables.number(quantity, digits) if claim is None else tables.interval(quantity, digits)
+        except (NotCertifiable, PrecisionError):
+            return tables.number(quantity, digits)
+
+    values = {name: shown(quantity) for name, quantity in verdict.values.items()}
+    if json:
+        point = {name: tables.number(Quantity(x), 12) for name, x in (verdict.counterexample or {}).items()}
+        found = {"outcome": verdict.outcome, "reason": verdict.reason, "values": values, "counterexample": point}
+        print(tables.to_json({"model": queue.kendall, **asked, **found}))
+    else:
+        print(reports.heading(queue))
+        if claim is not None and values:
+            print(tables.table(values.items()), end="\n\n")
+        print(tables.paragraph(f"{verdict.outcome}: {verdict.reason}"))
+    return _STATUS[verdict.outcome]
