@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-import hashlib
-from decimal import Decimal
+import math
+from collections.abc import Iterator
+from decimal import Context, Decimal
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -13,89 +14,135 @@ import sympy as sp
 
 from symq.errors import InvalidInput
 from symq.laws.base import Law
+from symq.laws.clusters import Clusters
 from symq.laws.counts import Counts, bounded_counts, bounded_ratio, poisson_mixture
 from symq.quantities.arithmetics import Arithmetic, Numbers
+from symq.quantities.arithmetics.objects import PrecisionArithmetic
 from symq.quantities.inputs import exact, fraction, sequence, spell
 from symq.quantities.nodes import Method
 from symq.quantities.quantity import Quantity, computed
+
+_CLUSTERED_FROM = 20_000
+_BLOCK = 50_000
+_SHIFTS = Context(prec=40, traps=[])
 
 
 class Empirical(Law):
     """Each of the samples with equal probability. A float stands for its shortest decimal: 0.1 is 1/10."""
 
-    _fields = ("samples",)
+    _fields = ("_numbers", "_scale")
     _vectorised = False
     _may_vanish = True
-    samples: np.ndarray
-    """In the order given: float64, or fractions if some sample is no short decimal."""
+    _numbers: np.ndarray
+    _scale: Fraction
+    """Each sample is its number times this, so that seconds turn into minutes exactly and stay floats."""
 
     def __init__(self, samples: Any) -> None:
         array = _as_array(samples)
         for position in np.flatnonzero(~((array >= 0) & (array < np.inf)))[:1]:
-            raise InvalidInput(f"sample {position + 1} is {array[position]}; times must be finite and not negative")
-        self._assign(array)
+            cure = "; drop the missing values first" if array[position] != array[position] else ""
+            raise InvalidInput(
+                f"sample {position + 1} is {array[position]}; times must be finite and not negative{cure}"
+            )
+        self._assign(array, Fraction(1))
+
+    @classmethod
+    def _scaled(cls, numbers: np.ndarray, scale: Fraction) -> Empirical:
+        return cls._from_fields(cls(numbers)._numbers, scale)
 
     def _assign(self, *values: Any) -> None:
         super()._assign(*values)
-        self.samples.flags.writeable = False
+        self._numbers.flags.writeable = False
 
     @cached_property
-    def _digest(self) -> bytes:
-        data = self.samples.tobytes() if self.samples.dtype == float else repr(self.samples.tolist()).encode()
-        return hashlib.blake2b(data).digest()
+    def samples(self) -> np.ndarray:
+        """In the order given: float64, or fractions if some sample is no short decimal."""
+        if self._scale == 1:
+            return self._numbers
+        samples = self._distinct[0][self._ranks]
+        samples.flags.writeable = False
+        return samples
+
+    @property
+    def _size(self) -> int:
+        return len(self._numbers)
+
+    @property
+    def _floats(self) -> np.ndarray:
+        """The samples, rounded."""
+        return self._numbers.astype(float) * self._scale.numerator / self._scale.denominator
 
     def __hash__(self) -> int:
-        return hash(self._digest)
+        return hash((self._size, self._moment(1)))
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Empirical) and self._digest == other._digest
+        if self is other or not isinstance(other, Empirical) or self._size != other._size:
+            return self is other
+        if self._scale == other._scale and self._numbers.dtype == other._numbers.dtype:
+            return np.array_equal(self._numbers, other._numbers)
+        (ours, our_denominator), (theirs, their_denominator) = self._integers, other._integers
+        return np.array_equal(self._ranks, other._ranks) and all(
+            a * their_denominator == b * our_denominator for a, b in zip(ours, theirs, strict=True)
+        )
 
     def __repr__(self) -> str:
-        if len(self.samples) > 12:
-            return f"Empirical(<{len(self.samples):,} samples>)"
+        if self._size > 12:
+            return f"Empirical(<{self._size:,} samples>)"
         return f"Empirical(samples=[{', '.join(spell(exact(sample)) for sample in self.samples)}])"
+
+    @cached_property
+    def _tally(self) -> tuple[np.ndarray, np.ndarray]:
+        """The distinct numbers in rising order, and how often each occurs."""
+        return np.unique(self._numbers, return_counts=True)
+
+    @property
+    def _ranks(self) -> np.ndarray:
+        return np.searchsorted(self._tally[0], self._numbers)
 
     @cached_property
     def _distinct(self) -> tuple[np.ndarray, np.ndarray]:
         """The distinct times in rising order, and how often each occurs."""
-        return np.unique(self.samples, return_counts=True)
+        if self._scale == 1:
+            return self._tally
+        integers, denominator = self._integers
+        return _as_array([Fraction(integer, denominator) for integer in integers]), self._tally[1]
 
     @cached_property
     def _integers(self) -> tuple[list[int], int]:
         """The distinct times as integers over one denominator."""
-        times = self._distinct[0]
-        if times.dtype != float:
-            denominator = int(sp.ilcm(1, *{time.denominator for time in times}))
-            return [int(time * denominator) for time in times], denominator
-        for places in range(16):
-            if times[-1] < 10.0 ** (15 - places):
-                scaled = np.rint(times * 10.0**places)
-                if (scaled / 10.0**places == times).all():
-                    return scaled.astype(np.int64).tolist(), 10**places
-        places = max(0, 17 - Decimal(repr(float(times[times > 0][0]))).adjusted())
-        ratios = (Decimal(text).as_integer_ratio() for text in map(repr, times.tolist()))
-        denominator = 10**places
-        return [top * denominator // bottom for top, bottom in ratios], denominator
+        integers, denominator = _over_one_denominator(self._tally[0])
+        if (factor := self._scale.numerator) != 1:
+            integers = [integer * factor for integer in integers]
+        return integers, denominator * self._scale.denominator
 
-    def _atoms(self, ar: Arithmetic) -> tuple[Numbers, Numbers]:
-        times, counts = self._distinct
-        return ar.decimals(times) if times.dtype == float else ar.number(times), ar.number(counts) / len(self.samples)
+    @cached_property
+    def _clusters(self) -> Clusters:
+        return Clusters(*self._integers, self._tally[1].tolist())
+
+    def _atoms(self, ar: Arithmetic, part: slice = slice(None)) -> tuple[Numbers, Numbers]:
+        numbers, counts = (array[part] for array in self._tally)
+        times = ar.decimals(numbers) if numbers.dtype == float else ar.number(numbers)
+        return times if self._scale == 1 else times * self._scale, ar.number(counts) / self._size
 
     @property
     def _largest(self) -> Fraction:
-        largest = self._distinct[0][-1]
-        return largest if isinstance(largest, Fraction) else fraction(largest)
+        largest = self._tally[0][-1]
+        return (largest if isinstance(largest, Fraction) else fraction(largest)) * self._scale
 
     def _method(self, size: int) -> Method:
-        atoms = len(self._distinct[0])
+        atoms = len(self._tally[0])
         return Method(size=size, derives_quickly=atoms <= 20, slow=atoms * size > 10**8)
 
+    @cached_property
+    def _moments(self) -> dict[int, sp.Expr]:
+        return {}
+
     def _moment(self, n: int) -> sp.Expr:
-        if n not in self._solutions:
+        if n not in self._moments:
             integers, denominator = self._integers
-            total = sum(count * time**n for time, count in zip(integers, self._distinct[1].tolist(), strict=True))
-            self._solutions[n] = sp.Rational(total, len(self.samples) * denominator**n)
-        return self._solutions[n]
+            total = sum(count * time**n for time, count in zip(integers, self._tally[1].tolist(), strict=True))
+            self._moments[n] = sp.Rational(total, self._size * denominator**n)
+        return self._moments[n]
 
     def _survival(self, t: sp.Expr, context: tuple[Any, ...]) -> Quantity:
         return computed(_survival, self, t, context=context)
@@ -104,21 +151,50 @@ class Empirical(Law):
         return _survival(ar, self, near).broadcast_to(t.shape)
 
     def _transform(self, ar: Arithmetic, s: Numbers) -> Numbers:
-        times, weights = self._atoms(ar)
-        return weights.dot((times * -s).exp())
+        if (clustered := self._clustered(ar, s, 1)) is not None:
+            return clustered[0]
+        return ar.total(*(weights.dot((times * -s).exp()) for times, weights in self._blocks(ar)))
 
     def _counts(self, ar: Arithmetic, rate: Numbers, n: int) -> Counts:
-        times, weights = self._atoms(ar)
-        means = times * rate
-        mean = rate * self._moment(1)
-        return bounded_counts(ar, lambda count: poisson_mixture(ar, means, weights, 0, count), means[-1], mean, n)
+        def probabilities(count: int) -> Numbers:
+            if (clustered := self._clustered(ar, rate, count)) is not None:
+                return clustered
+            return ar.total(*(poisson_mixture(ar, t * rate, weights, 0, count) for t, weights in self._blocks(ar)))
+
+        return bounded_counts(ar, probabilities, rate * self._largest, rate * self._moment(1), n)
+
+    def _blocks(self, ar: Arithmetic) -> Iterator[tuple[Numbers, Numbers]]:
+        """The atoms, few enough at a time that memory stays small at any precision."""
+        return (self._atoms(ar, slice(start, start + _BLOCK)) for start in range(0, len(self._tally[0]), _BLOCK))
+
+    def _clustered(self, ar: Arithmetic, rate: Numbers, count: int) -> Numbers | None:
+        """The first counts by the route for many times at high precision, where that applies."""
+        if not isinstance(ar, PrecisionArithmetic) or len(self._tally[0]) < _CLUSTERED_FROM:
+            return None
+        sums = self._clusters.poisson_sums(ar, rate, count)
+        return None if sums is None else sums / self._size
 
     def _count_ratio(self, ar: Arithmetic, rate: Numbers, j: Any) -> Numbers:
         return bounded_ratio(ar, rate * self._largest, j)
 
 
+def _over_one_denominator(times: np.ndarray) -> tuple[list[int], int]:
+    if times.dtype != float:
+        denominator = math.lcm(*{time.denominator for time in times})
+        return [time.numerator * (denominator // time.denominator) for time in times], denominator
+    for places in range(16):
+        if times[-1] < 10.0 ** (15 - places):
+            scaled = np.rint(times * 10.0**places)
+            if (scaled / 10.0**places == times).all():
+                return scaled.astype(np.int64).tolist(), 10**places
+    places = max(0, 17 - Decimal(repr(float(times[times > 0][0]))).adjusted())
+    return [int(_SHIFTS.scaleb(Decimal(repr(time)), places)) for time in map(float, times)], 10**places
+
+
 def _as_array(samples: Any) -> np.ndarray:
     name = "the samples"
+    if np.ma.is_masked(samples):
+        raise InvalidInput("some samples are masked; drop them first, with compressed()")
     items = samples if hasattr(samples, "__array__") else sequence(samples, name)
     if isinstance(items, list) and not set(map(type, items)) <= {float, np.float64}:
         array = np.fromiter(items, dtype=object, count=len(items))
@@ -126,6 +202,9 @@ def _as_array(samples: Any) -> np.ndarray:
         array = np.asarray(items)
     if array.ndim != 1 or not array.size:
         raise InvalidInput(f"{name} must be a non-empty list of times, got an array of shape {array.shape}")
+    if array.dtype.kind in "mM":
+        gaps = "take their differences, and " if array.dtype.kind == "M" else ""
+        raise InvalidInput(f'{name} must be plain numbers; {gaps}divide by a unit, such as np.timedelta64(1, "s")')
     if array.dtype.kind == "f":
         return (array if array.dtype == float else array.astype(str).astype(float)) + 0.0
     if array.dtype.kind in "iu" and array.max() < 10**15:
@@ -148,16 +227,16 @@ def _as_fraction(sample: Any) -> Fraction:
 
 
 def _survival(ar: Arithmetic, law: Empirical, t: sp.Expr) -> Numbers:
-    (integers, denominator), counts = law._integers, law._distinct[1]
+    (integers, denominator), counts = law._integers, law._tally[1]
     longer = np.concatenate([np.cumsum(counts[::-1])[::-1], [0]])
     if ar.is_exact and t.free_symbols:
         ar.check_length(len(integers))
         steps = zip(longer.tolist(), integers, strict=False)
-        pieces = ((sp.Rational(n, len(law.samples)), t < sp.Rational(time, denominator)) for n, time in steps)
+        pieces = ((sp.Rational(n, law._size), t < sp.Rational(time, denominator)) for n, time in steps)
         return ar.number(sp.Piecewise(*pieces, (0, True)))
     low, high = 0, len(integers)
     while low < high:
         middle = (low + high) // 2
         passed = ar.sign(t - sp.Rational(integers[middle], denominator)) >= 0
         low, high = (middle + 1, high) if passed else (low, middle)
-    return ar.number(Fraction(int(longer[low]), len(law.samples)))
+    return ar.number(Fraction(int(longer[low]), law._size))

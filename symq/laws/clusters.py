@@ -1,0 +1,83 @@
+"""Poisson counts within very many distinct times, without one high-precision number for each time.
+
+Times that share their leading bits form a cluster t = c(1 + δ), with 0 ≤ δ < ε. With x = λc,
+
+    e^(-λt)·(λt)^j = e^(-x)·x^j · (1 + δ)^j·e^(-xδ),
+
+and the last two factors are a power series in δ, majorised by exp((j + x)δ). So a cluster enters only through its
+power sums Σδ^k. Those are exact, come from integers, and serve every rate. The terms from order K on add at most
+(rε)^K/K!·e^(rε) of e^(-x)·x^j, where r = j + x.
+"""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_left
+from fractions import Fraction
+from operator import mul
+
+import numpy as np
+
+from symq.laws.counts import from_ratios
+from symq.quantities.arithmetics import Arithmetic, Numbers
+
+_LEADING_BITS = 8
+_WIDTH = Fraction(2, 2**_LEADING_BITS)  # ε
+_LEAST_SIZE = 2
+"""Clusters pay where they hold, on average, this many times for each term of their series."""
+_ENTRIES = 200_000
+
+
+class Clusters:
+    """Of rising integers over one denominator, each with the number of times that it occurs."""
+
+    def __init__(self, integers: list[int], denominator: int, counts: list[int]) -> None:
+        self.integers, self.denominator, self.counts = integers, denominator, counts
+        self.starts, self.edges = [0], []
+        while (start := self.starts[-1]) < len(integers):
+            shift = max(integers[start].bit_length() - _LEADING_BITS, 0)
+            self.edges.append(integers[start] >> shift << shift)
+            self.starts.append(bisect_left(integers, self.edges[-1] + (1 << shift), start))
+        self._sums: list[list[int]] = [[] for _ in self.edges]
+
+    def _moments(self, ar: Arithmetic, order: int) -> Numbers:
+        """Σδ^k for k < order, with a column for each cluster."""
+        known = self._sums
+        if (have := len(known[0])) < order:
+            known = []
+            for edge, start, stop, sums in zip(self.edges, self.starts, self.starts[1:], self._sums, strict=False):
+                offsets = [integer - edge for integer in self.integers[start:stop]]
+                terms = [count * offset**have for offset, count in zip(offsets, self.counts[start:stop], strict=True)]
+                known.append([*sums, sum(terms)])
+                for _ in range(have + 1, order):
+                    terms = list(map(mul, terms, offsets))
+                    known[-1].append(sum(terms))
+            self._sums = known
+        totals = ar.number([sums[k] for k in range(order) for sums in known])
+        return totals.reshape((order, len(known))) / ar.number([edge or 1 for edge in self.edges]).powers(order)
+
+    def poisson_sums(self, ar: Arithmetic, rate: Numbers, count: int) -> Numbers | None:
+        """Σ e^(-λt)·(λt)^j/j! over the times, for j < count. None where the clusters would save no work."""
+        means = ar.number(self.edges) * rate / self.denominator
+        reach = (abs(means[-1]) + count) * _WIDTH
+        order = _order(float(reach.approx()), ar.bits, len(self.integers) // (_LEAST_SIZE * len(self.edges)))
+        if order is None:
+            return None
+        moments = self._moments(ar, order)
+        decay = (-means).powers(order) / ar.number([math.factorial(k) for k in range(order)])[:, None]
+        damped = ar.stack([moments[0], *((moments[m:] * decay[: order - m]).sum() for m in range(order))])
+        weights, block = (damped * (-means).exp()).T, max(_ENTRIES // count, 1)
+        blocks = (slice(start, start + block) for start in range(0, len(self.edges), block))
+        sums = ar.total(*(means[part].power_sums(weights[part], count) for part in blocks))
+        binomials = ar.number([[math.comb(j, m) for m in range(order)] for j in range(count)])
+        rest = sums[:, 0] * (reach**order * reach.exp() / math.factorial(order))
+        inverse_factorials = from_ratios(ar.number(1), 1 / ar.number(np.arange(1, count)))
+        return (sums[:, 1:] * binomials).sum(axis=1).widened(abs(rest)) * inverse_factorials
+
+
+def _order(reach: float, bits: int, most: int) -> int | None:
+    """How many terms, at most `most`, leave a rest below the precision. A sum may be e^(-reach) of its first."""
+    for order in range(2, min(most, 200) + 1):
+        if order * math.log(reach) - math.lgamma(order + 1) + 2 * reach < -bits * math.log(2):
+            return order
+    return None
