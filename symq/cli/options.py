@@ -12,11 +12,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from symq.cli.app import tell
 from symq.errors import InvalidInput
 
 if TYPE_CHECKING:
     import sympy as sp
 
+    from symq.io.files import Measured
     from symq.laws import Law
     from symq.quantities.quantity import Quantity
     from symq.queues import Queue
@@ -44,14 +46,51 @@ class OutputFlags:
         return (tables.interval if self.certify else tables.number)(quantity, self.digits)
 
 
+@dataclass(frozen=True, kw_only=True)
+class FileFlags:
+    """How files of times are read. The fields are the options of `read_law`, and apply to each file of a command."""
+
+    unit: Annotated[str | None, text_option("UNIT", "Of rates and results, such as ms, s or min.", "--unit")] = None
+    file_unit: Annotated[str | None, text_option("UNIT", "Unit of a file's bare numbers.")] = None
+    timestamps: Annotated[
+        bool | None, typer.Option(help="Whether arrivals are instants, or gaps.", show_default=False)
+    ] = None
+    date_order: Annotated[str | None, text_option("ORDER", "Of a file's dates: dmy, mdy or ymd.")] = None
+    time_zone: Annotated[str | None, text_option("ZONE", "Of a file's local times, as Europe/Paris.")] = None
+    decimal: Annotated[str | None, text_option("MARK", "A file's decimal mark: point or comma.")] = None
+    delimiter: Annotated[str | None, text_option("MARK", "comma, semicolon, tab, space or none.")] = None
+    encoding: Annotated[str | None, text_option("NAME", "A file's encoding, such as cp1251.")] = None
+    sheet: Annotated[str | None, text_option("NAME", "The sheet of an xlsx file.")] = None
+
+    def read(self, path: str, column: str | None, name: str | None = None) -> Measured:
+        """The times in --name-file, or with no name in a command's own file. Warnings go to standard error."""
+        from symq.io import files
+        from symq.io.reader.options import Reading
+
+        options = {field.name: getattr(self, field.name) for field in dataclasses.fields(FileFlags)}
+        if name not in (None, "arrivals"):
+            options["timestamps"] = False
+        reading = Reading(
+            source=files.source_name(path),
+            column=column,
+            arrivals=name == "arrivals",
+            column_flag=f"--{name}-column" if name else "--column",
+            **options,
+        )
+        measured = _under(f"--{name}-file", files.read, path, reading) if name else files.read(path, reading)
+        for note in reading.notes:
+            tell(f"warning: {note}")
+        return measured
+
+
 @dataclass(frozen=True)
-class QueueFlags:
+class QueueFlags(FileFlags):
     arrival_rate: Annotated[str | None, text_option("RATE", "Poisson arrivals per unit of time.")] = None
     arrivals: Annotated[str | None, text_option("LAW", "Law of the time between arrivals.")] = None
-    arrivals_file: Annotated[str | None, text_option("FILE", "Measured times between arrivals.")] = None
+    arrivals_file: Annotated[str | None, text_option("FILE", "Arrival timestamps, or the gaps between them.")] = None
     arrivals_column: Annotated[str | None, text_option("NAME", "Column of --arrivals-file.")] = None
     service: Annotated[str | None, text_option("LAW", 'Law of the service time, such as "exp(mean=2)".')] = None
-    service_file: Annotated[str | None, text_option("FILE", "Measured service times.")] = None
+    service_file: Annotated[str | None, text_option("FILE", "Measured service times; - is standard input.")] = None
     service_column: Annotated[str | None, text_option("NAME", "Column of --service-file.")] = None
     servers: Annotated[str | None, text_option("N", "Number of servers.  [default: 1]")] = None
     capacity: Annotated[str | None, text_option("N", "Places, counting those in service.  [default: unlimited]")] = None
@@ -61,12 +100,13 @@ class QueueFlags:
 
         if sum(flag is not None for flag in (self.arrival_rate, self.arrivals, self.arrivals_file)) != 1:
             raise InvalidInput("give exactly one of --arrival-rate, --arrivals and --arrivals-file")
-        service = law("service", self.service, self.service_file, self.service_column)
+        units: dict[str, str] = {}
+        service = law("service", self.service, self.service_file, self.service_column, self, units)
         if service is None:
             raise InvalidInput('give --service, such as "exp(mean=2)" or "det(1)", or --service-file')
         return Queue(
             arrival_rate=None if self.arrival_rate is None else number("--arrival-rate", self.arrival_rate),
-            arrivals=law("arrivals", self.arrivals, self.arrivals_file, self.arrivals_column),
+            arrivals=law("arrivals", self.arrivals, self.arrivals_file, self.arrivals_column, self, units),
             service=service,
             servers=1 if self.servers is None else number("--servers", self.servers),
             capacity=None if self.capacity in (None, "inf") else number("--capacity", str(self.capacity)),
@@ -89,15 +129,27 @@ def number(flag: str, text: str) -> sp.Expr:
     return _under(flag, parse_expression, text)
 
 
-def law(name: str, text: str | None, path: str | None, column: str | None) -> Law | None:
-    """The law of --name, or of --name-file and --name-column."""
-    from symq.io.files import read_law
+def law(
+    name: str,
+    text: str | None,
+    path: str | None,
+    column: str | None,
+    files: FileFlags | None = None,
+    units: dict[str, str] | None = None,
+) -> Law | None:
+    """The law of --name, or of --name-file and --name-column. `units` gathers those of a command's files."""
     from symq.io.law_text import parse_law
 
     if text is not None and path is not None:
         raise InvalidInput(f"give --{name} or --{name}-file, not both")
     if path is not None:
-        return _under(f"--{name}-file", read_law, path, column)
+        measured = (files or FileFlags()).read(path, column, name)
+        if units is not None and measured.unit is not None:
+            units[name] = measured.unit
+            if len(set(units.values())) > 1:
+                found = " and ".join(f"--{flag}-file is in {unit}" for flag, unit in units.items())
+                raise InvalidInput(f"by their headers, {found}; give --unit to convert both")
+        return measured.law
     if column is not None:
         raise InvalidInput(f"--{name}-column needs --{name}-file")
     return None if text is None else _under(f"--{name}", parse_law, text)

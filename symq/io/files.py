@@ -2,40 +2,75 @@
 
 from __future__ import annotations
 
-import csv
-import math
 import os
+import warnings
+from typing import Literal, NamedTuple
 
 from symq.errors import InvalidInput
+from symq.io.reader import delimited, sources, times, workbooks
+from symq.io.reader.options import Reading
 from symq.laws import Empirical
 
-
-def read_law(path: str | os.PathLike[str], column: str | None = None) -> Empirical:
-    """The Empirical law of one column of times in a CSV file. A file of one column needs no name."""
-    try:
-        with open(path, newline="", encoding="utf-8-sig") as file:
-            rows = [(line, row) for line, row in enumerate(csv.reader(file), start=1) if row]
-    except (OSError, UnicodeError, csv.Error) as error:
-        raise InvalidInput(f"cannot read {path}: {getattr(error, 'strerror', error)}; check the path") from None
-    if not rows:
-        raise InvalidInput(f"{path} is empty")
-    header = [] if all(_time(cell) is not None for cell in rows[0][1]) else rows.pop(0)[1]
-    if column is None and len(header or rows[0][1]) > 1:
-        raise InvalidInput(f"{path} has several columns; name one of {header}")
-    if column is not None and column not in header:
-        raise InvalidInput(f"{path} has no column {column!r}; name one of {header}")
-    position = 0 if column is None else header.index(column)
-    times = []
-    for line, row in rows:
-        time = _time(row[position]) if position < len(row) else None
-        if time is None or not 0 <= time < math.inf:
-            raise InvalidInput(f"{path}, line {line}: expected a time that is finite and not negative")
-        times.append(time)
-    return Empirical(times)
+__all__ = ["read_law"]
 
 
-def _time(cell: str) -> float | None:
-    try:
-        return float(cell)
-    except ValueError:
-        return None
+def read_law(
+    path: str | os.PathLike[str],
+    column: str | int | None = None,
+    *,
+    unit: str | None = None,
+    file_unit: str | None = None,
+    timestamps: bool | None = None,
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None,
+    time_zone: str | None = None,
+    decimal: Literal["point", "comma"] | None = None,
+    delimiter: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> Empirical:
+    """The Empirical law of one column of a CSV, TSV, plain or xlsx file. The path "-" is standard input.
+
+    `column` is a name in any letter case, or a number from 1, and is needed only among several numeric columns.
+    Durations such as 250ms or 0:01:30, and the gaps between timestamps, are converted to `unit`: ns, us, ms, s, min,
+    h, d or w. Bare numbers are in `file_unit`, or else in the unit that their header names, or else in `unit`.
+
+    The other options settle what a file leaves open, and the error for an ambiguous file names the one to give.
+    Whatever is skipped or reordered is reported in a warning. docs/data.md lists the forms that are read.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise InvalidInput(f"path must be the name of a file, got {type(path).__name__}; Empirical takes samples")
+    reading = Reading(
+        source=source_name(path),
+        column=column,
+        unit=unit,
+        file_unit=file_unit,
+        timestamps=timestamps,
+        date_order=date_order,
+        time_zone=time_zone,
+        decimal=decimal,
+        delimiter=delimiter,
+        encoding=encoding,
+        sheet=sheet,
+    )
+    law = read(path, reading).law
+    for note in reading.notes:
+        warnings.warn(note, stacklevel=2)
+    return law
+
+
+class Measured(NamedTuple):
+    law: Empirical
+    column: str
+    """Its name in the header, or ""."""
+    unit: str | None
+
+
+def read(path: str | os.PathLike[str], reading: Reading) -> Measured:
+    data = sources.content(path, reading)
+    column = (workbooks if workbooks.is_workbook(data) else delimited).table(data, reading).column(reading)
+    law, unit = times.law_of(column)
+    return Measured(law, column.name, unit)
+
+
+def source_name(path: str | os.PathLike[str]) -> str:
+    return "standard input" if path == "-" else os.fsdecode(path)

@@ -1,0 +1,55 @@
+"""What kind of value a cell holds, as far as that can be told from the cell alone."""
+
+from __future__ import annotations
+
+import re
+from enum import Enum
+from functools import lru_cache
+
+from symq.io.reader import durations, instants, numerals
+
+_PLACEHOLDER = re.compile(r"#?n/?a|nan|nat|null|none|[+-]?inf(inity)?|#[a-z/0]+[!?]|[-?.–—]+", re.IGNORECASE)
+_COMMENT = re.compile(r" *(#(?![\w/]+[!?]?$|\d)|//|% )")
+
+
+class Kind(Enum):
+    EMPTY = 0
+    TEXT = 1
+    SPOILT = 2
+    """Not a time, and not a name either: NaN, or 1.2.3."""
+    NUMBER = 3
+    """With or without a unit."""
+    CLOCK = 4
+    """A duration or a time of day, such as 9:30:00."""
+    TIME_OF_DAY = 5
+    DATE = 6
+    TIMESTAMP = 7
+
+
+INSTANTS = frozenset({Kind.TIME_OF_DAY, Kind.DATE, Kind.TIMESTAMP})
+VALUES = INSTANTS | {Kind.NUMBER, Kind.CLOCK}
+
+
+def kind(cell: str) -> Kind:
+    return _kind(numerals.tidy(cell)) if numerals.is_short(cell.strip()) else Kind.TEXT
+
+
+@lru_cache(maxsize=4096)
+def _kind(cell: str) -> Kind:
+    if not cell:
+        return Kind.EMPTY
+    is_duration = durations.terms(cell) is not None
+    if (not is_duration or len(cell) >= 14) and (stamp := instants.stamp(cell)):
+        if stamp.days is not None:
+            return Kind.TIMESTAMP if ":" in cell or stamp.seconds else Kind.DATE
+        if not is_duration:
+            return Kind.TIME_OF_DAY
+    if is_duration:
+        return Kind.CLOCK if ":" in cell else Kind.NUMBER
+    letters = sum(map(str.isalpha, cell))
+    numeric = any(map(str.isdigit, cell)) and (not letters or (cell[0] in "0123456789<>~-+." and letters < 4))
+    return Kind.SPOILT if numeric or _PLACEHOLDER.fullmatch(cell) else Kind.TEXT
+
+
+def is_comment(first_cell: str) -> bool:
+    return first_cell[:1] in "#/% " and bool(_COMMENT.match(first_cell))
