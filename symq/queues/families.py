@@ -4,7 +4,12 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from symq import limits
 from symq.errors import UnsupportedModel
+from symq.queues.erlang import MGSS, MM1N, MMSN
+from symq.queues.gims import GIMS, MM1
+from symq.queues.gimsn import GIMSN
+from symq.queues.giph1 import GIPH1
 from symq.queues.mg1 import MG1, MG1N
 from symq.queues.solver import Solver
 
@@ -13,7 +18,34 @@ if TYPE_CHECKING:
 
 
 def solver_for(queue: Queue) -> type[Solver]:
-    if queue.arrivals._kendall == "M" and queue.servers == 1:
-        return MG1 if queue.capacity is None else MG1N
-    nearest = "M/G/1" if queue.capacity is None else "M/G/1/N"
-    raise UnsupportedModel(f"symq has no exact method for {queue.kendall}; the nearest model it solves is {nearest}")
+    poisson, memoryless = queue.arrivals._kendall == "M", queue.service._kendall == "M"
+    single, finite = queue.servers == 1, queue.capacity is not None
+    if poisson and memoryless:
+        return (MM1N if single else MMSN) if finite else (MM1 if single else GIMS)
+    if poisson and single:
+        return MG1N if finite else MG1
+    if poisson and queue.capacity == queue.servers:
+        return MGSS
+    if memoryless:
+        return GIMSN if finite else GIMS
+    if single and not finite and queue.service._phases:
+        return GIPH1
+    raise UnsupportedModel(f"symq has no exact method for {queue.kendall}; {_nearest(queue)}")
+
+
+def _nearest(queue: Queue) -> str:
+    """The solved models that are one change away, each with that change."""
+    arrivals, service, *rest = queue.kendall.split("/")
+    servers, size = queue.servers, "/".join(rest)
+    options = [f"{arrivals}/M/{size} (exponential service)"]
+    if servers == 1:
+        options.append(f"M/{service}/{size} (Poisson arrivals)")
+        if queue.capacity is None:
+            phases = f"Erlang, HyperExponential or PhaseType service, of up to {limits.PHASES} phases"
+            options.insert(0, f"{arrivals}/PH/1 ({phases})")
+        elif queue.service._phases:
+            options.append(f"{arrivals}/{service}/1 (no capacity)")
+    elif arrivals == "M":
+        options.append(f"M/{service}/{servers}/{servers} (no waiting room)")
+    first, *others = options
+    return f"the nearest model it solves is {first}" + "".join(f", or {option}" for option in others)

@@ -1,0 +1,113 @@
+"""Poisson arrivals at several servers: Erlang's weights, M/G/s/s and M/M/s/N.
+
+Derived in derivations/many-servers.md.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import sympy as sp
+
+from symq.chains import MarkovChain
+from symq.laws.counts import from_ratios, poisson_counts
+from symq.quantities.arithmetics.base import Arithmetic, Numbers, Shape
+from symq.quantities.models import shared
+from symq.quantities.nodes import Method
+from symq.quantities.quantity import Quantity, computed, stacked
+from symq.queues import deaths
+from symq.queues.finite import FiniteSolution, FiniteSolver, Solve
+from symq.queues.mg1 import MG1N
+
+if TYPE_CHECKING:
+    from symq.queues.queue import Queue
+
+
+def erlang_weights(ar: Arithmetic, load: Numbers, servers: int) -> Numbers:
+    """aʲ/j! for j < servers, where a = servers·load, scaled so that the last is 1.
+
+    Built downwards, because the states that matter are near the top and so collect the least rounding.
+    """
+    return from_ratios(ar.number(1), ar.number(np.arange(servers - 1, 0, -1)) / (load * servers))[::-1]
+
+
+@shared
+def erlang_solution(ar: Arithmetic, queue: Queue) -> FiniteSolution:
+    rate, servers = ar.number(queue.arrival_rate), queue.servers
+    if queue.service._expected_arrivals(ar, rate) is None:
+        return FiniteSolution(rate, servers, ar.number([1]).padded(servers)[::-1], None)
+    load, places = ar.number(queue._load), (queue.capacity or 0) - servers
+    ar.check_length(places)
+    busy = load.powers(places + 2)[1:]
+    return FiniteSolution(rate, servers, ar.concatenate([erlang_weights(ar, load, servers), busy[:-1]]), busy[-1])
+
+
+class MGSS(FiniteSolver):
+    """Erlang's loss system. Only the mean of the service time matters to the number present."""
+
+    def _solved(self, function: Callable[..., Numbers], *args: Any, shape: Shape = ()) -> Quantity:
+        method = Method(size=self.queue.capacity or 0, vectorised=True, derives_quickly=True)
+        return computed(function, self.queue, erlang_solution, *args, shape=shape, method=method, context=self.context)
+
+    def wait_tail(self, times: tuple[sp.Expr, ...], shape: Shape) -> Quantity:
+        return stacked([self.formula(0)] * len(times), shape)
+
+    def sojourn_tail(self, times: tuple[sp.Expr, ...], shape: Shape) -> Quantity:
+        return stacked([self.queue.service._survival(t, self.context) for t in times], shape)
+
+
+class MMSN(MGSS):
+    """An admitted customer who finds m - 1 others waiting waits for m departures, each at rate sμ."""
+
+    def wait_tail(self, times: tuple[sp.Expr, ...], shape: Shape) -> Quantity:
+        if self.queue.capacity == self.queue.servers:
+            return super().wait_tail(times, shape)
+        return self._solved(_tails, times, False, shape=shape)
+
+    def sojourn_tail(self, times: tuple[sp.Expr, ...], shape: Shape) -> Quantity:
+        if self.queue.capacity == self.queue.servers:
+            return super().sojourn_tail(times, shape)
+        return self._solved(_tails, times, True, shape=shape)
+
+    def typical_time(self, time: str, share: sp.Expr) -> sp.Expr:
+        return self.queue.service._moment(1) / (self.queue.servers if time == "wait" else 1)
+
+    @classmethod
+    def chain(cls, queue: Queue, top: int) -> MarkovChain:
+        return deaths.arrival_chain(queue, top)
+
+    @classmethod
+    def top_state(cls, queue: Queue) -> int | None:
+        return queue.capacity
+
+
+class MM1N(MMSN):
+    """Its embedded chain is that of M/G/1/N, at departures."""
+
+    @classmethod
+    def chain(cls, queue: Queue, top: int) -> MarkovChain:
+        return MG1N.chain(queue, top)
+
+    @classmethod
+    def top_state(cls, queue: Queue) -> int | None:
+        return MG1N.top_state(queue)
+
+
+def _tails(ar: Arithmetic, queue: Queue, solve: Solve, times: tuple[sp.Expr, ...], sojourn: bool) -> Numbers:
+    solution, servers = solve(ar, queue), queue.servers
+    weights, tails = solution.weights, []
+    # With one server a customer's own service is just one departure more.
+    waiting = weights if sojourn and servers == 1 else weights[servers:]
+    beyond, free = waiting.tail_sums(), weights[:servers].sum()
+    for t in times:
+        services = ar.number(t / queue.service._moment(1))
+        tail = beyond.dot(poisson_counts(ar, services * servers, len(waiting)).probabilities)
+        if sojourn and servers > 1:
+            # P(m departures, and then not the customer's own, by t) = e^(-μt)·q^(-m)·P(Poisson(qsμt) ≥ m), q = 1 - 1/s.
+            started = poisson_counts(ar, services * (servers - 1), len(waiting)).tails
+            started = started * ar.rational(servers, servers - 1).powers(len(started))
+            tail = tail + (free + waiting.dot(started[1:])) * (-services).exp()
+        tails.append(tail)
+    return ar.stack(tails) / solution.admitted

@@ -1,0 +1,139 @@
+"""The measures of a queue of finite capacity, from what its arrivals find."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from symq.quantities.arithmetics.base import Arithmetic, Numbers, Shape
+from symq.quantities.quantity import Quantity
+from symq.queues.solver import Epoch, Solver
+
+if TYPE_CHECKING:
+    from symq.queues.queue import Queue
+
+
+@dataclass(frozen=True)
+class FiniteSolution:
+    """Over a long run, admitted arrivals find j in proportion to `weights[j]`, and blocked ones to `lost`."""
+
+    rate: Numbers
+    servers: int
+    weights: Numbers
+    lost: Numbers | None
+    """None if infinite: the mean service time is, and the queue is then full at almost all times."""
+
+    @cached_property
+    def admitted(self) -> Numbers:
+        return self.weights.sum()
+
+    def at_arrivals(self, values: Callable[[Numbers], Numbers], when_full: Any) -> Numbers:
+        """The mean over all arrivals of something whose sum over the admitted ones is `values(weights)`."""
+        if self.lost is None:
+            return self.rate.ar.number(when_full)
+        return (values(self.weights) + self.lost * when_full) / (self.admitted + self.lost)
+
+    def in_time(self, values: Callable[[Numbers], Numbers], when_full: Any) -> Numbers:
+        """The same for the time average, which Poisson arrivals see."""
+        return self.at_arrivals(values, when_full)
+
+    def _number_beyond(self, places: int) -> Numbers:
+        """The time average of (X - places)⁺."""
+        full = len(self.weights) - places
+        return self.in_time(lambda weights: weights[places:].dot(weights.ar.number(np.arange(full))), full)
+
+    def _time_beyond(self, places: int) -> Numbers:
+        """Little's law for the customers beyond the first places."""
+        return self.rate.ar.infinity() if self.lost is None else self._number_beyond(places) / self.throughput()
+
+    def blocking_probability(self) -> Numbers:
+        return self.at_arrivals(lambda weights: weights.ar.number(0), 1)
+
+    def throughput(self) -> Numbers:
+        return self.rate * self.at_arrivals(lambda _: self.admitted, 0)
+
+    def wait_probability(self) -> Numbers:
+        return self.weights[self.servers :].sum() / self.admitted
+
+    def mean_number(self) -> Numbers:
+        return self._number_beyond(0)
+
+    def mean_queue(self) -> Numbers:
+        return self._number_beyond(self.servers)
+
+    def mean_sojourn(self) -> Numbers:
+        return self._time_beyond(0)
+
+    def mean_wait(self) -> Numbers:
+        return self._time_beyond(self.servers)
+
+
+Solve = Callable[[Arithmetic, "Queue"], FiniteSolution]
+
+
+class FiniteSolver(Solver, ABC):
+    """Any load."""
+
+    @abstractmethod
+    def _solved(self, function: Callable[..., Numbers], *args: Any, shape: Shape = ()) -> Quantity:
+        """The quantity `function(ar, queue, solve, *args)`, where `solve(ar, queue)` is the FiniteSolution."""
+
+    def _waiting(self, name: str) -> Quantity:
+        return self.formula(0) if self.queue.capacity == self.queue.servers else self._solved(_measure, name)
+
+    def blocking_probability(self) -> Quantity:
+        return self._solved(_measure, "blocking_probability")
+
+    def throughput(self) -> Quantity:
+        return self._solved(_measure, "throughput")
+
+    def wait_probability(self) -> Quantity:
+        return self._waiting("wait_probability")
+
+    def mean_number(self) -> Quantity:
+        return self._solved(_measure, "mean_number")
+
+    def mean_queue(self) -> Quantity:
+        return self._waiting("mean_queue")
+
+    def mean_wait(self) -> Quantity:
+        return self._waiting("mean_wait")
+
+    def mean_sojourn(self) -> Quantity:
+        if self.queue.capacity == self.queue.servers:
+            return self.formula(self.queue.service._moment(1))
+        return self._solved(_measure, "mean_sojourn")
+
+    def probability(self, states: tuple[int, ...], shape: Shape, at: Epoch) -> Quantity:
+        return self._distribution(states, shape, at, tail=False)
+
+    def tail(self, states: tuple[int, ...], shape: Shape, at: Epoch) -> Quantity:
+        return self._distribution(states, shape, at, tail=True)
+
+    def _distribution(self, states: tuple[int, ...], shape: Shape, at: Epoch, *, tail: bool) -> Quantity:
+        if not shape and states[0] + tail + (at == "departure") > (self.queue.capacity or 0):
+            return self.formula(0)
+        return self._solved(_distribution, states, at, tail, shape=shape)
+
+
+def _measure(ar: Arithmetic, queue: Queue, solve: Solve, name: str) -> Numbers:
+    return getattr(solve(ar, queue), name)()
+
+
+def _distribution(
+    ar: Arithmetic, queue: Queue, solve: Solve, states: tuple[int, ...], at: Epoch, tail: bool
+) -> Numbers:
+    solution, n = solve(ar, queue), np.array(states)
+
+    def chosen(weights: Numbers) -> Numbers:
+        return weights.tail_sums().take(n + 1) if tail else weights.take(n)
+
+    if at == "departure":  # what departures leave is what admitted arrivals find
+        return chosen(solution.weights) / solution.admitted
+    mean = solution.in_time if at == "time" else solution.at_arrivals
+    return mean(chosen, (n < len(solution.weights) if tail else n == len(solution.weights)).astype(int))

@@ -1,0 +1,68 @@
+"""Laws of the number present whose tails are geometric, in any arithmetic."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from symq.quantities.arithmetics import Numbers
+from symq.quantities.matrices import orbit
+
+
+@dataclass(frozen=True)
+class Geometric:
+    """P(X = n) is head[n], and beyond the head each probability is `ratio` times the one before."""
+
+    head: Numbers
+    ratio: Numbers
+    complement: Numbers
+    """1 - ratio, to relative accuracy."""
+
+    def probabilities(self, states: np.ndarray) -> Numbers:
+        """P(X = n) for a vector of states."""
+        return self._continued(self.head, states)
+
+    def tails(self, states: np.ndarray) -> Numbers:
+        """P(X > n)."""
+        return self._continued(self._tails, states)
+
+    @cached_property
+    def _tails(self) -> Numbers:
+        return self.head.ar.concatenate([self.head[1:], self.head[-1:] * self.ratio / self.complement]).tail_sums()
+
+    def _continued(self, head: Numbers, states: np.ndarray) -> Numbers:
+        within = np.minimum(states, len(head) - 1)
+        return head[within] * self.ratio ** (states - within)
+
+
+@dataclass(frozen=True)
+class MatrixGeometric:
+    """P(X = 0) is `empty`. For n ≥ 1, P(X ≥ n) = start·ratioⁿ⁻¹·1 and P(X = n) = start·ratioⁿ⁻¹·complement."""
+
+    empty: Numbers
+    start: Numbers
+    ratio: Numbers
+    """A square matrix with no negative entry, whose rows sum to less than 1."""
+    complement: Numbers
+    """1 - ratio·1, to relative accuracy."""
+
+    def probabilities(self, states: np.ndarray) -> Numbers:
+        """P(X = n) for a vector of states."""
+        return self.start.ar.where(states == 0, self.empty, self._rows(np.maximum(states - 1, 0)) @ self.complement)
+
+    def tails(self, states: np.ndarray) -> Numbers:
+        """P(X > n)."""
+        return self._rows(states).sum(axis=1)
+
+    def _rows(self, exponents: np.ndarray) -> Numbers:
+        """start·ratioⁿ for each n."""
+        ar, top = self.start.ar, int(exponents.max())
+        if top < len(exponents) * top.bit_length():
+            return orbit(ar, self.start, self.ratio, top + 1)[exponents]
+        rows, square = self.start.broadcast_to((len(exponents), len(self.start))), self.ratio
+        for bit in range(top.bit_length()):
+            rows = ar.where(np.broadcast_to((exponents >> bit & 1)[:, None], rows.shape), rows @ square, rows)
+            square = square @ square
+        return rows

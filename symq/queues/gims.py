@@ -1,0 +1,195 @@
+"""GI/M/s, with M/M/s and GI/M/1, through the chain of what each arrival finds.
+
+Derived in derivations/many-servers.md.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import sympy as sp
+
+from symq import limits
+from symq.chains import MarkovChain
+from symq.laws.counts import from_ratios
+from symq.quantities.arithmetics.base import Arithmetic, Numbers, Shape
+from symq.quantities.models import shared
+from symq.quantities.nodes import Method
+from symq.quantities.quantity import Quantity, computed
+from symq.queues import deaths
+from symq.queues.erlang import erlang_weights
+from symq.queues.geometric import Geometric
+from symq.queues.mg1 import MG1
+from symq.queues.sigma import sigma
+from symq.queues.solver import Epoch, Solver
+from symq.queues.takacs import found_below, nearly_zero, takacs
+
+if TYPE_CHECKING:
+    from symq.queues.queue import Queue
+
+SERVERS = 5_000
+"""With arrivals that are not Poisson."""
+_FEW_SERVERS = 16
+
+
+@shared
+def found_at_arrivals(ar: Arithmetic, queue: Queue) -> Geometric:
+    """The law of the number that an arrival finds in a stable GI/M/s queue, M/M/s included.
+
+    Its `head` holds the states 0 to s - 1, and from there on each probability is σ (`ratio`) times the one before.
+    """
+    return Geometric(_heads(ar, queue)[:-1], *sigma(ar, queue))
+
+
+@shared
+def present_in_time(ar: Arithmetic, queue: Queue) -> Geometric:
+    """The time average. Arrivals that find n - 1 balance the departures from n."""
+    heads, servers = _heads(ar, queue), queue.servers
+    busy = heads[:-1] * (queue._load * servers) / np.arange(1, servers + 1)
+    return Geometric(ar.concatenate([heads[-1:], busy]), *sigma(ar, queue))
+
+
+@shared
+def _heads(ar: Arithmetic, queue: Queue) -> Numbers:
+    """What arrivals find below s, followed by the share of time that the queue is empty."""
+    ratio, complement = sigma(ar, queue)
+    if queue.servers == 1:
+        return ar.stack([complement, 1 - queue._load])
+    if queue.arrivals._kendall == "M":
+        weights = erlang_weights(ar, ratio, queue.servers)
+        return ar.concatenate([weights, weights[:1]]) / (weights.sum() + ratio / complement)
+    if not _guard_bits_cost_more(ar, queue, complement):
+        return found_below(ar, queue)
+    found, empty = deaths.found_below(
+        ar, queue, ar.number(1), lambda n: (ratio.powers(n)[:, None], (ratio**n / complement)[None])
+    )
+    total = found.sum() + ratio / complement
+    return ar.concatenate([found / total, [1 if ar.branch(queue._load) == 0 else empty / total]])
+
+
+def _guard_bits_cost_more(ar: Arithmetic, queue: Queue, complement: Numbers) -> bool:
+    """Takács' sums need some bits for each server, which is dear where a transform is an integral or a long sum."""
+    law, servers = queue.arrivals, queue.servers
+    if deaths.needs_finite_formula(ar) or servers <= _FEW_SERVERS:
+        return False
+    if law._integrated:
+        return deaths.events_needed(ar, servers, complement) <= 2 * law._state_limit
+    return (atoms := law._atoms(ar.plain)) is not None and len(atoms[0]) > servers
+
+
+@shared
+def delay(ar: Arithmetic, queue: Queue) -> tuple[Numbers, Numbers]:
+    """The probability of a wait, and the rate sμ(1 - σ) of a wait that is not zero, which is exponential."""
+    ratio, complement = sigma(ar, queue)
+    rate = complement * (queue.servers / queue.service._moment(1))
+    if queue.servers == 1:
+        return ratio, rate
+    if queue.arrivals._kendall == "M":
+        return ratio / (ratio + complement * erlang_weights(ar, ratio, queue.servers).sum()), rate
+    return takacs(ar, queue).full / complement, rate
+
+
+def method(queue: Queue) -> Method:
+    """That of any algorithm on these solutions."""
+    if queue.arrivals._kendall == "M":
+        return Method(size=queue.servers, vectorised=True, derives_quickly=True)
+    limits.check(queue.servers, SERVERS, "the number of servers, with arrivals that are not Poisson,")
+    return queue.arrivals._method(queue.servers) | Method(derives_quickly=queue.servers <= 4)
+
+
+class GIMS(Solver):
+    def _computed(self, function: Callable[..., Numbers], *args: Any, shape: Shape = ()) -> Quantity:
+        return computed(function, self.queue, *args, shape=shape, method=method(self.queue), context=self.context)
+
+    def wait_probability(self) -> Quantity:
+        return self._computed(_wait_probability)
+
+    def mean_wait(self) -> Quantity:
+        return self._computed(_mean, sp.S.One, sp.S.Zero)
+
+    def mean_queue(self) -> Quantity:
+        return self._computed(_mean, self.queue.arrival_rate, sp.S.Zero)
+
+    def mean_sojourn(self) -> Quantity:
+        return self._computed(_mean, sp.S.One, self.queue.service._moment(1))
+
+    def mean_number(self) -> Quantity:
+        return self._computed(_mean, self.queue.arrival_rate, self.queue.service._moment(1))
+
+    def probability(self, states: tuple[int, ...], shape: Shape, at: Epoch) -> Quantity:
+        return self._computed(_distribution, states, at == "time", False, shape=shape)
+
+    def tail(self, states: tuple[int, ...], shape: Shape, at: Epoch) -> Quantity:
+        return self._computed(_distribution, states, at == "time", True, shape=shape)
+
+    def wait_tail(self, times: tuple[sp.Expr, ...], shape: Shape) -> Quantity:
+        return self._computed(_wait_tail, times, shape=shape)
+
+    def sojourn_tail(self, times: tuple[sp.Expr, ...], shape: Shape) -> Quantity:
+        return self._computed(_sojourn_tail, times, shape=shape)
+
+    def typical_time(self, time: str, share: sp.Expr) -> sp.Expr:
+        return self.queue.service._moment(1)
+
+    @classmethod
+    def chain(cls, queue: Queue, top: int) -> MarkovChain:
+        return deaths.arrival_chain(queue, top)
+
+
+class MM1(GIMS):
+    """Its means are plain formulas, and its embedded chain is that of M/G/1, at departures."""
+
+    wait_probability, mean_wait = MG1.wait_probability, MG1.mean_wait  # type: ignore[assignment]
+    mean_queue, mean_sojourn, mean_number = Solver.mean_queue, Solver.mean_sojourn, Solver.mean_number
+
+    @classmethod
+    def chain(cls, queue: Queue, top: int) -> MarkovChain:
+        return MG1.chain(queue, top)
+
+
+def _wait_probability(ar: Arithmetic, queue: Queue) -> Numbers:
+    return delay(ar, queue)[0]
+
+
+def _mean(ar: Arithmetic, queue: Queue, factor: sp.Expr, service: sp.Expr) -> Numbers:
+    """factor·(mean wait + service)."""
+    probability, rate = delay(ar, queue)
+    return (probability / rate + service) * factor
+
+
+def _distribution(ar: Arithmetic, queue: Queue, states: tuple[int, ...], in_time: bool, tail: bool) -> Numbers:
+    n, servers = np.array(states), queue.servers
+    if (first := servers - tail) <= n.min():  # the geometric part needs none of the states below it
+        ratio, complement = sigma(ar, queue)
+        start = delay(ar, queue)[0] * (queue._load / ratio if in_time else 1)
+        return start * (1 if tail else complement) * ratio ** (n - first)
+    law = (present_in_time if in_time else found_at_arrivals)(ar, queue)
+    return law.tails(n) if tail else law.probabilities(n)
+
+
+def _wait_tail(ar: Arithmetic, queue: Queue, times: tuple[sp.Expr, ...]) -> Numbers:
+    probability, rate = delay(ar, queue)
+    return probability * (ar.number(times) * -rate).exp()
+
+
+def _sojourn_tail(ar: Arithmetic, queue: Queue, times: tuple[sp.Expr, ...]) -> Numbers:
+    """e^(-μt)·(1 + P(wait)·μt·(e^y - 1)/y), where y = (μ - rate)·t."""
+    (probability, rate), t = delay(ar, queue), ar.number(times)
+    if queue.servers == 1:
+        return (t * -rate).exp()
+    services = t / queue.service._moment(1)
+    return (-services).exp() * (1 + probability * services * _relative_exp(ar, services - rate * t))
+
+
+def _relative_exp(ar: Arithmetic, y: Numbers) -> Numbers:
+    """(e^y - 1)/y for a vector, by its series where that is 0/0 or nearly."""
+    small = nearly_zero(ar, y, 4)
+    divisor = ar.where(small, 1, y)
+    if ar.is_exact or not small.any():
+        return ar.where(small, 1, divisor.expm1() / divisor)
+    near, count = ar.where(small, y, 0), ar.bits // 5 + ar.total_order + 2
+    terms = from_ratios(ar.number(1).broadcast_to(y.shape), near / np.arange(2, count + 2)[:, None])
+    series = terms[:-1].sum().widened(terms[-1].majorant() * near.majorant().exp())
+    return ar.where(small, series, divisor.expm1() / divisor)

@@ -1,0 +1,119 @@
+"""Takács' solution of GI/M/s, in the values φ_j = H*(jμ) of the transform of the time between arrivals.
+
+With C_j = Π_{i≤j} φ_i/(1 - φ_i) and x = 1 - σ, arrivals find s with probability A = 1/(1/x + Σ_{j=1}^s t_j), where
+
+    t_j = binom(s, j)/(C_j·(1 - φ_j))·(s(1 - φ_j) - j)/(sx - j).
+
+Every t_j is positive. Derived in derivations/many-servers.md.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from symq.laws import Law
+from symq.laws.counts import from_ratios
+from symq.quantities.arithmetics import Arithmetic, Numbers
+from symq.quantities.models import shared
+from symq.queues.sigma import sigma
+
+if TYPE_CHECKING:
+    from symq.queues.queue import Queue
+
+_NEAR_BITS = 12  # how close sx may come to j before 0/0 is taken apart
+
+
+@dataclass(frozen=True)
+class Takacs:
+    growth: Numbers
+    """C_{j-1}/C_j for j = 1 to s."""
+    terms: Numbers
+    """t_j for j = 1 to s."""
+    full: Numbers
+    """A."""
+
+
+@shared
+def takacs(ar: Arithmetic, queue: Queue) -> Takacs:
+    law, servers, rate = queue.arrivals, queue.servers, ar.number(1 / queue.service._moment(1))
+    complement, j = sigma(ar, queue)[1], np.arange(1, servers + 1)
+    counts, transforms = ar.number(j), lattice(ar, law, rate, servers)
+    ended = 1 - transforms
+    growth = ended / transforms
+    ratios, gaps = ended * servers - counts, complement * servers - counts
+    # At j = s the ratio is φ_s/σ, and the differences would cancel at light load.
+    ratios = ar.concatenate([ratios[:-1], transforms[-1:]])
+    gaps = ar.concatenate([gaps[:-1], sigma(ar, queue)[0][None]])
+    for near in np.flatnonzero(nearly_zero(ar, gaps[:-1], _NEAR_BITS)).tolist():
+        slope = _divided_difference(ar, law, rate * (near + 1), -gaps[near] / (near + 1))
+        ratios = ar.where(j == near + 1, 1 - slope * Fraction(servers, near + 1), ratios)
+        gaps = ar.where(j == near + 1, 1, gaps)
+    terms = (growth * counts[::-1] / counts).cumprod() / ended * (ratios / gaps)
+    return Takacs(growth, terms, 1 / (1 / complement + terms.sum()))
+
+
+def lattice(ar: Arithmetic, law: Law, step: Numbers, count: int) -> Numbers:
+    return ar.stack([law._transform(ar, step * j) for j in range(1, count + 1)])
+
+
+def nearly_zero(ar: Arithmetic, divisors: Any, bits: int) -> np.ndarray:
+    """Which entries of a vector are below 2**-bits at every parameter point, or in a formula, zero."""
+    if ar.is_exact:
+        return np.array([divisor == 0 for divisor in divisors.exprs()], dtype=bool)
+    return divisors.point_log2().max(axis=-1) < -bits
+
+
+def _divided_difference(ar: Arithmetic, law: Law, rate: Numbers, u: Numbers) -> Numbers:
+    """(H*(rate·(1 - u)) - H*(rate))/u for a small u: it is Σ_{n≥1} a_n·uⁿ⁻¹ in the counts at this rate."""
+    if ar.is_exact:
+        return law._counts(ar, rate, 2).probabilities[1]
+    n = math.ceil(ar.bits / min(-float(u.log2()), _NEAR_BITS * 2)) + ar.total_order + 3
+    powers = u.powers(n)
+    # Taylor's remainder is the next term at some rate in between. A ball holds them all, in each coefficient.
+    shrink = 1 - u * ar.rational(1, 2).widened(ar.rational(1, 2))
+    remainder = law._counts(ar, rate * shrink, n + 1).probabilities[n] / shrink**n * powers[-1]
+    return law._counts(ar, rate, n).probabilities[1:].dot(powers[:-1]).widened(remainder.majorant())
+
+
+def found_below(ar: Arithmetic, queue: Queue) -> Numbers:
+    """What arrivals find below s, followed by the share of time that the queue is empty."""
+
+    def probabilities(ar: Arithmetic) -> Numbers:
+        solution, servers = takacs(ar, queue), queue.servers
+        moments = solution.terms.tail_sums() * solution.full / from_ratios(ar.number(1), solution.growth[:-1])
+        found = from_binomial_moments(ar, moments)
+        busy = found.dot(ar.number(servers) / np.arange(1, servers + 1)) + solution.full / sigma(ar, queue)[1]
+        return ar.concatenate([found, (1 - busy * queue._load)[None]])
+
+    return without_cancellation(ar, probabilities, queue.servers)
+
+
+def from_binomial_moments(ar: Arithmetic, moments: Numbers) -> Numbers:
+    """P(X = j) = Σ_r (-1)^(r-j)·binom(r, j)·m_r, from m_r = E binom(X, r). This cancels."""
+    size = len(moments)
+    factorials = from_ratios(ar.number(1), ar.number(np.arange(1, size)))
+    return (moments * factorials)[::-1].convolve((-1) ** np.arange(size) / factorials, size)[::-1] / factorials
+
+
+def without_cancellation(ar: Arithmetic, probabilities: Callable[[Arithmetic], Numbers], servers: int) -> Numbers:
+    """Positive probabilities that come from binomial moments, with as many guard bits as their smallness takes.
+
+    The moments of a count up to s are below 2^s, and the sums over them below 3^s.
+    """
+    if ar.is_exact:
+        return probabilities(ar)
+    lost = math.ceil(1.6 * servers) + 24
+    guard = 2 * lost
+    while True:
+        result = ar.guarded(guard, probabilities)
+        sizes = result.log2()
+        needed = lost - sizes[np.isfinite(sizes)].min()
+        if needed <= guard or guard > 20 * lost + 2_000:  # the view sees whatever is still lost
+            return result
+        guard = math.ceil(min(needed, 3 * guard)) + lost
