@@ -94,7 +94,7 @@ def verify_formula(quantity: Quantity, closed_form: Any, *, seed: int = 0) -> Ve
             sides = [side.evalf(_DIGITS) for side in (value, theirs)]
         except (InvalidInput, PrecisionError):  # a removable singularity, or a zero, decides nothing
             continue
-        if sides[0] == sides[1] or abs(sides[0] - sides[1]) <= abs(sides[0]) * 10.0 ** (2 - _DIGITS):
+        if sides[0] == sides[1] or abs(sides[0] - sides[1]) <= min(map(abs, sides)) * 10.0 ** (2 - _DIGITS):
             agreed += 1
             continue
         where = f"at {', '.join(f'{name} = {spell(number)}' for name, number in point.items())} " if point else ""

@@ -36,6 +36,17 @@ class ArrivalIntegrals:
         value = weights.dot((means * sign).exp())
         return value if error is None else value.widened(error[0])
 
+    def exponentials(self, count: int) -> Numbers:
+        """E[exp(-jx)] for j from 1 to count, as estimates. Neighbouring j share their nodes."""
+        parts, start = [], 1
+        while start <= count:
+            stop = min(4 * start, count + 1)
+            j = np.unique(np.rint(np.geomspace(start, stop - 1, 5)))[:, None]
+            means, weights = self._weighted(*gauss_rule(self.ar, self._log_integrand(0 * j, -j), self.lowest))
+            parts.append((-means).exp().power_sums(weights * (means * -start).exp(), stop - start))
+            start = stop
+        return self.ar.concatenate(parts)
+
     def probabilities(self, start: int, stop: int, high: float = FAR) -> Numbers:
         """P(A = j, V < high) for start ≤ j < stop. Neighbouring j share their nodes."""
         ar, parts = self.ar, []
@@ -72,11 +83,11 @@ class ArrivalIntegrals:
     def _planned(self) -> tuple[float, float]:
         return float(self.location.approx()), float(self.spread.approx())
 
-    def _log_integrand(self, powers: np.ndarray, sign: int) -> LogIntegrand:
+    def _log_integrand(self, powers: np.ndarray, multiple: Any) -> LogIntegrand:
         def log_integrand(v: np.ndarray) -> np.ndarray:
             log_x = self._planned[0] + self._planned[1] * v
             sizes = powers * log_x.real + _planner(self.log_density)(v).real
-            return sizes + sign * steady_exp(log_x).real if sign else sizes
+            return sizes + multiple * steady_exp(log_x).real if np.any(multiple) else sizes
 
         return log_integrand
 

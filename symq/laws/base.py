@@ -53,7 +53,7 @@ class Law(Model, ABC):
         """E[exp(-sS)], for one s ≥ 0 or an array of them."""
         points, shape = exact_array(s, "s")
         context = tuple(non_negative(point, "s") for point in points)
-        return computed(_transforms, self, points, shape=shape, method=self._method(1), context=context)
+        return computed(_transform_at, self, points, shape=shape, method=self._method(1), context=context)
 
     def arrival_probability(self, j: Any, *, arrival_rate: Any) -> Quantity:
         """a_j = P(A = j), where A counts the Poisson arrivals within S. j may be an array."""
@@ -89,6 +89,10 @@ class Law(Model, ABC):
     @abstractmethod
     def _transform(self, ar: Arithmetic, s: Numbers) -> Numbers:
         """E[exp(-sS)] at one s, which may be negative where the expectation is finite."""
+
+    def _transforms(self, ar: Arithmetic, step: Numbers, count: int) -> Numbers:
+        """The transform at step, 2·step, …, count·step, where step > 0."""
+        return ar.stack([self._transform(ar, step * j) for j in range(1, count + 1)])
 
     @abstractmethod
     def _counts(self, ar: Arithmetic, rate: Numbers, n: int) -> Counts:
@@ -155,6 +159,13 @@ class Law(Model, ABC):
         """λE[S], or None if it is infinite."""
         mean = self._moment(1) if ar.is_exact else ar.branch(self._moment(1))
         return None if mean is sp.oo else rate * ar.number(mean)
+
+
+class ClosedTransform(Law):
+    """A law whose `_transform` is a formula, and so takes a whole array."""
+
+    def _transforms(self, ar: Arithmetic, step: Numbers, count: int) -> Numbers:
+        return self._transform(ar, step * np.arange(1, count + 1))
 
 
 class Family(Law):
@@ -240,7 +251,7 @@ def _spelt(value: Any) -> str:
     return spell(value) if isinstance(value, sp.Expr) else repr(value)
 
 
-def _transforms(ar: Arithmetic, law: Law, points: tuple[sp.Expr, ...]) -> Numbers:
+def _transform_at(ar: Arithmetic, law: Law, points: tuple[sp.Expr, ...]) -> Numbers:
     return ar.stack([1 if s == 0 else law._transform(ar, ar.number(s)) for s in points])
 
 

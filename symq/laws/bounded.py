@@ -7,7 +7,7 @@ from typing import Any
 
 import sympy as sp
 
-from symq.laws.base import Family
+from symq.laws.base import ClosedTransform, Family
 from symq.laws.counts import Counts, bounded_counts, bounded_ratio, poisson_counts, poisson_probabilities
 from symq.quantities.arithmetics import Arithmetic, Numbers
 from symq.quantities.formulas import Formula
@@ -17,7 +17,7 @@ from symq.quantities.models import Condition, non_negative
 _value, _low, _high, _n, _s, _t = sp.symbols("d a b n s t", real=True)
 
 
-class Deterministic(Family):
+class Deterministic(Family, ClosedTransform):
     """A constant time. The count of arrivals within it is Poisson."""
 
     _fields = ("value",)
@@ -51,7 +51,7 @@ class Deterministic(Family):
         return bounded_ratio(ar, rate * self.value, j)
 
 
-class Uniform(Family):
+class Uniform(Family, ClosedTransform):
     """A time spread evenly over [low, high]."""
 
     _fields = ("low", "high")

@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 
 from symq import limits
-from symq.laws.base import Law, Phases, one_of
+from symq.laws.base import ClosedTransform, Phases, one_of
 from symq.laws.counts import Counts, by_extension, from_ratios
 from symq.quantities.arithmetics import Arithmetic, Numbers
 from symq.quantities.formulas import Formula
@@ -29,7 +29,7 @@ _BINOMIAL_RATIO = Formula((_shape, _j), (_j + _shape) / (_j + 1))
 _FEW_PHASES = 16
 
 
-class GammaFamily(Law):
+class GammaFamily(ClosedTransform):
     shape: sp.Expr
     rate: sp.Expr
 

@@ -75,6 +75,11 @@ class IntegratedFamily(Family):
             raise InvalidInput(f"symq has no derivative of the transform of {type(self).__name__} at s = 0")
         return self._integrals(ar, s * sign).exponential(-sign)
 
+    def _transforms(self, ar: Arithmetic, step: Numbers, count: int) -> Numbers:
+        if ar.is_exact or ar.proves:
+            return super()._transforms(ar, step, count)
+        return self._integrals(ar, step).exponentials(count)
+
     def _counts(self, ar: Arithmetic, rate: Numbers, n: int) -> Counts:
         mean = self._expected_arrivals(ar, rate)
         if ar.is_exact:

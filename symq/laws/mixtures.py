@@ -97,6 +97,9 @@ class MixtureFamily(Law):
     def _transform(self, ar: Arithmetic, s: Numbers) -> Numbers:
         return self._mixed(ar, (law._transform(ar, s) for _, law in self._parts))
 
+    def _transforms(self, ar: Arithmetic, step: Numbers, count: int) -> Numbers:
+        return self._mixed(ar, (law._transforms(ar, step, count) for _, law in self._parts))
+
     def _counts(self, ar: Arithmetic, rate: Numbers, n: int) -> Counts:
         parts = [law._counts(ar, rate, n) for _, law in self._parts]
         excesses = [part.last_excess for part in parts]
