@@ -1,0 +1,81 @@
+"""β0, the root of Ψ(β) = β above 1. The tail of the number in the system falls like β0^-k."""
+
+from __future__ import annotations
+
+import sympy as sp
+
+from symq.errors import InvalidInput
+from symq.quantities.arithmetics import Arithmetic, Numbers, Unresolved
+from symq.quantities.models import shared
+from symq.quantities.nodes import Computed, Method
+from symq.quantities.quantity import Quantity, formula
+from symq.quantities.roots import find_root
+from symq.queues import Queue
+from symq.truncation.conditions import at_point, heavy_tail, require_mg1
+from symq.truncation.decay_formulas import EQUATION, ClosedRoot, elementary_root
+from symq.truncation.transform import generating_function, is_far_out
+
+
+def decay_base(queue: Queue) -> Quantity:
+    """β0 = sup{β: Ψ(β) ≤ β}, where Ψ(β) = E[β^A] and A counts the arrivals within a service time.
+
+    This is (3.4) of Issaadi, Abbas and Aïssani (2018). Their iteration β ← Ψ(β) is repelled by β0, so the root is
+    bracketed instead. A heavy-tailed service time has no β0, and is refused.
+
+    >>> import sympy as sp
+    >>> from symq import Deterministic, Queue
+    >>> decay_base(Queue(arrival_rate=sp.Symbol("r"), service=Deterministic(1))).expr
+    -LambertW(-r*exp(-r), -1)/r
+    """
+    context = require_mg1(queue)
+    if reason := heavy_tail(queue):
+        raise InvalidInput(f"{reason}; the exact error and the level still exist")
+    if (expr := elementary_root(queue)) is not None:
+        return formula(expr, *context)
+    node: Computed = ClosedRoot(_root, (queue,), (), queue.service._method(1) | Method(), context)
+    return Quantity(node)
+
+
+@shared
+def _root(ar: Arithmetic, queue: Queue) -> Numbers:
+    if ar.is_exact:
+        return ar.number(ClosedRoot.formula(queue))
+    if reason := heavy_tail(queue, ar):
+        raise InvalidInput(reason)
+    low, high, crosses = _bracket(ar.plain, *at_point(ar, queue))
+    if crosses:
+        return 1 + find_root(ar, lambda inner, excess: _surplus(inner, queue, excess), low, high, equation=EQUATION)
+    if ar.depth:
+        raise Unresolved
+    return ar.number(1 + low).widened(ar.number(high - low))
+
+
+def _surplus(ar: Arithmetic, queue: Queue, excess: Numbers) -> Numbers:
+    """ln(Ψ(β)/β)/(β - 1). It is nearly straight, and the root at β = 1 is divided out."""
+    return (generating_function(ar, queue, excess).log() - excess.log1p()) / excess
+
+
+def _bracket(ar: Arithmetic, queue: Queue) -> tuple[sp.Rational, sp.Rational, bool]:
+    """Ends around β0 - 1, and whether Ψ is finite at both. If not, they are as close as this precision can tell."""
+    # Ψ(1 + z) > 1 + λE[S]z + λ²E[S²]z²/2, so the root lies below this.
+    beyond = ar.number(2 * (1 - queue._load) / queue.arrival_rate**2) / queue.service._moment(2)
+    size = min(float(beyond.log2()), 3 - float(ar.number(queue._load).log2()))
+    if not abs(size) < 10**6:
+        raise Unresolved
+    # The odd factor keeps the trials off round numbers, where the root itself may lie.
+    trial, low, high, crosses = sp.Rational(1021, 1024) * sp.Integer(2) ** round(size), None, None, False
+    while True:
+        far = is_far_out(queue, 1 + trial)
+        side = 1 if far else _surplus(ar, queue, ar.number(trial)).signs()
+        if abs(side) != 1:
+            raise Unresolved
+        if side > 0:
+            high, crosses = trial, not far
+        else:
+            low = trial
+        if low is None or high is None:
+            trial = trial / 4 if low is None else trial * 2
+        elif crosses or (high - low) * 2**ar.bits < low:
+            return low, high, crosses
+        else:
+            trial = (low + high) / 2

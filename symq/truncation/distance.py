@@ -1,0 +1,38 @@
+"""The exact error of the cut, and the bound that needs only β0. Both are proved in derivations/truncation.md."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from symq import limits
+from symq.quantities.bound import Bound
+from symq.quantities.inputs import whole, whole_array
+from symq.quantities.quantity import Quantity
+from symq.queues import Queue
+from symq.truncation.conditions import heavy_tail, require_mg1
+from symq.truncation.decay import decay_base
+
+
+def error(queue: Queue, k: Any) -> Quantity:
+    """Σ_j |π_k(j) - π(j)| for the chain cut at state k, for one k or an array of them.
+
+    The chain steps down by at most one, so π_k is π given X ≤ k, and the error is 2·P(X > k) for every service law.
+
+    >>> import sympy as sp
+    >>> from symq import Exponential, Queue
+    >>> error(Queue(arrival_rate=sp.Symbol("r"), service=Exponential(rate=1)), 5)
+    2*r**6
+    """
+    require_mg1(queue)
+    whole_array(k, "k", limit=limits.STATES)
+    return 2 * queue.tail(k, at="departure")
+
+
+def geometric_bound(queue: Queue, k: int) -> Bound:
+    """The error is at most 2·β0^-k. It is void for a heavy-tailed service time."""
+    require_mg1(queue)
+    k = whole(k, "k")
+    if reason := heavy_tail(queue):
+        return Bound(value=None, method="geometric", norm="l1", reason=reason)
+    base = decay_base(queue)
+    return Bound(value=2 * base**-k, method="geometric", norm="l1", constants={"beta0": base})

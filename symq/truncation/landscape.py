@@ -1,0 +1,125 @@
+"""The weak bound over (β, ρ) in plain floats, for choosing parameters and drawing pictures, never for an answer.
+
+Everything is a natural logarithm, since the bound may be far below the range of floats: b = ln β, and x = -ln ρ.
+"""
+
+from __future__ import annotations
+
+import math
+from decimal import ROUND_CEILING, Decimal, localcontext
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symq.errors import PrecisionError
+from symq.quantities.quantity import applied
+from symq.queues import Queue
+from symq.truncation import eigenvalue, norms
+from symq.truncation.decay import decay_base
+from symq.truncation.lyapunov import MEAN_WEIGHT
+from symq.truncation.transform import psi
+
+LN2 = math.log(2)
+_SPAN = 300.0  # how far k·ln β may be from that of the reference, so that the weights stay in range
+_LOGITS = (-16.0, 14.0)
+_DEGREE = 40
+
+
+class Landscape:
+    """One queue cut at k. Given a β it serves only that one, and otherwise those from `low` to `high`."""
+
+    def __init__(self, queue: Queue, k: int, beta: sp.Expr | None = None, *, centred: bool = False) -> None:
+        """Where not all β fit in floats, it keeps those near β0, or if `centred`, those down to the tilt."""
+        self.queue, self.k, self.beta = queue, k, beta
+        self.top = float(decay_base(queue).log())
+        if not 1e-9 < self.top < 200:
+            raise PrecisionError("the load is too close to 0 or 1 for a search in floats; give both beta and rho")
+        self.powers = norms.Powers(queue, k, self.top / LN2 if beta is None else norms.log2(beta))
+        if beta is None:
+            tilt = min(max(norms.log2(self.powers.tilt) * LN2, 0), self.top)
+            self.centre = max((tilt + self.top) / 2, self.top - _SPAN / k) if centred else self.top
+            beta = exponential(self.centre * (1 - 1e-7), 17)
+        self.centre = float(sp.log(beta).evalf(30))
+        self.reference = norms.Norms(self.powers, beta)
+        self._deviations = cache(self._compute_deviations)
+        self.log_overflow = float(queue.service.arrival_tail(k, arrival_rate=queue.arrival_rate).log()) + LN2
+
+    @cached_property
+    def log_eigenvalue(self) -> float:
+        return eigenvalue.estimate(self.powers.arrivals.log2()) * LN2
+
+    @cached_property
+    def logits(self) -> tuple[float, float]:
+        """The range of t, where ln β = ln β0/(1 + exp(-t)). It spreads out both ends, where the bound moves fast."""
+        low = max(self.centre - _SPAN / self.k, 0) / self.top
+        return (math.log(low / (1 - low)) if low > 1e-6 else _LOGITS[0]), _LOGITS[1]
+
+    def log_beta(self, logits: Any) -> Any:
+        return self.top / (1 + np.exp(-logits))
+
+    def log_mean_weight(self, b: Any) -> Any:
+        """ln(A - 1)."""
+        if self.beta is not None:
+            return self._given_mean_weight
+        return self._smooth_mean_weight(np.log(b / (self.top - b)))
+
+    def exact_log_mean_weight(self, beta: sp.Expr) -> float:
+        """As a float with the promise of the view, for any β in range."""
+        return math.log(applied(MEAN_WEIGHT.at, beta, psi(self.queue, beta)))
+
+    @cached_property
+    def _given_mean_weight(self) -> float:
+        return self.exact_log_mean_weight(self.beta)
+
+    @cached_property
+    def _smooth_mean_weight(self) -> Any:
+        def values(logits: np.ndarray) -> list[float]:
+            return [self.exact_log_mean_weight(exponential(b, 17)) for b in self.log_beta(logits)]
+
+        return np.polynomial.Chebyshev.interpolate(values, _DEGREE, domain=self.logits)
+
+    def _compute_deviations(self, n: int) -> tuple[np.ndarray, np.ndarray, float]:
+        found = self.reference.deviations(n)
+        return found.entries, found.errors, found.exponent * LN2
+
+    def log_norm(self, n: int, b: np.ndarray) -> np.ndarray:
+        """ln N_n. The matrix of deviations is the same for every β, so one product serves them all."""
+        entries, errors, scale = self._deviations(n)
+        weights = np.exp(np.arange(self.k + 1)[:, None] * (b - self.centre))
+        return np.log(((entries @ weights) / weights + errors[:, None]).max(axis=0)) + scale
+
+    def log_gap(self, b: Any) -> Any:
+        """ln Δ_k."""
+        return np.maximum(self.log_overflow, -(self.k + 1) * b)
+
+    def log_bound(self, b: Any, x: Any, s: Any, log_largest: Any, log_mean: Any) -> Any:
+        """The logarithm of `theorem.WEAK_BOUND`, in a form that cannot overflow."""
+        log_gap = self.log_gap(b)
+        inner = np.logaddexp(LN2 + log_largest + s * x, np.logaddexp(0, log_mean) + np.log(-log_gap / x))
+        return np.logaddexp(-(self.k + 1) * b, inner + log_gap) + log_mean
+
+    def surface(self, b: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """The bound for each x (rows) and b (columns). s is interpolated, and NaN stands where it is past its limit."""
+        steps = np.full((len(x), len(b)), np.nan)
+        previous, before, largest = 0, np.ones_like(steps), self.log_norm(0, b)
+        while np.isnan(steps).any() and previous < norms.STEPS:
+            n = previous + (1 << max(previous.bit_length() - 4, 0))
+            self._deviations.cache_clear()
+            largest = np.maximum(largest, log_norm := self.log_norm(n, b))
+            surplus = log_norm + n * x[:, None]
+            met = np.isnan(steps) & (surplus <= 0)
+            steps[met] = previous + np.ceil((n - previous) * before[met] / (before[met] - surplus[met]))
+            previous, before = n, surplus
+        with np.errstate(invalid="ignore"):
+            return self.log_bound(b, x[:, None], steps, largest, self.log_mean_weight(b))
+
+
+def exponential(log_value: float, digits: int, *, gap: float = math.inf, rounding: str = ROUND_CEILING) -> sp.Rational:
+    """exp(log_value) as a decimal, with this many digits of its relative distance from 1, or of `gap` if less."""
+    distance = min(abs(log_value), gap, 1.0)
+    with localcontext(prec=60, Emin=-(10**9), Emax=10**9, traps=[]):
+        value = Decimal(log_value).exp()
+        place = (value * Decimal(distance)).adjusted() + 1 - digits
+        return sp.Rational(*value.quantize(Decimal(1).scaleb(place), rounding).as_integer_ratio())

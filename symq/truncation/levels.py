@@ -1,0 +1,114 @@
+"""Where to cut: the least k whose error, or a bound on it, meets a tolerance."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import Any, Literal
+
+import sympy as sp
+
+from symq.errors import InvalidInput, LimitExceeded
+from symq.quantities.inputs import choice, exact, show
+from symq.quantities.models import positive
+from symq.quantities.quantity import Quantity, formula
+from symq.queues import Queue
+from symq.truncation import weak
+from symq.truncation.conditions import heavy_tail, require_mg1, require_numbers, sign
+from symq.truncation.decay import decay_base
+from symq.truncation.distance import error, geometric_bound
+
+METHODS = ("exact", "geometric", "weak")
+
+
+def level(queue: Queue, tolerance: Any, *, method: Literal["exact", "geometric", "weak"] = "exact") -> int:
+    """The least k at which the error is at most the tolerance: the exact error, or the bound that `method` names.
+
+    The weak bound is optimised at each k. A heavy-tailed service time has only the exact level.
+
+    >>> from symq import Exponential, Queue
+    >>> queue = Queue(arrival_rate=1, service=Exponential(rate=2))
+    >>> [level(queue, 1e-9, method=method) for method in ("exact", "geometric", "weak")]
+    [30, 31, 51]
+    """
+    require_mg1(queue)
+    tolerance = exact(tolerance, "the tolerance")
+    require_numbers("the level", queue, tolerance)
+    positive(tolerance, "the tolerance")
+    reason = heavy_tail(queue)
+    if choice(method, "method", METHODS) != "exact" and reason:
+        raise InvalidInput(f"the {method} bound is void: {reason}; use the exact error")
+    if method == "geometric":
+        return _geometric_level(queue, tolerance)
+    if method == "weak":
+        search = _Search(lambda k: weak.weak_bound(queue, k).value, tolerance, weak.LEVELS)
+        if search.meets(1):
+            return 1
+        short = max(level(queue, tolerance) - 1, 1)
+        return search.least(short, 3 * short // 2 + 8)
+    search = _Search(lambda k: error(queue, k), tolerance, queue.service._state_limit, heavy=bool(reason))
+    if search.meets(0):
+        return 0
+    if reason and sign(_least_error(queue, search.limit) - tolerance) > 0:
+        raise search.refusal()
+    return search.least(0, 16)
+
+
+def _geometric_level(queue: Queue, tolerance: sp.Expr) -> int:
+    if sign(formula(tolerance - 2)) >= 0:
+        return 0
+    needed = (2 / formula(tolerance)).log() / decay_base(queue).log()
+    near = int(exact(needed.evalf(10 + max(int(float(needed.log()) / math.log(10)), 0))) + sp.S.Half)
+    bound = geometric_bound(queue, near).value
+    assert bound is not None
+    return near + (sign(bound - tolerance) > 0)
+
+
+def _least_error(queue: Queue, k: int) -> Quantity:
+    """A quick bound from below: P(X > k) ≥ B/(1 + B) for any B ≤ E(A - k)⁺, such as k·P(λS > 2k)."""
+    excess = k * queue.service.survival(2 * k / queue.arrival_rate)
+    return 2 * excess / (1 + excess)
+
+
+class _Search:
+    """For a value that falls with k. Its logarithm is nearly straight in k, or in ln k if the tail is heavy."""
+
+    def __init__(self, value: Callable[[int], Any], tolerance: sp.Expr, limit: int, *, heavy: bool = False) -> None:
+        self.value, self.tolerance, self.limit, self.heavy = cache(value), tolerance, limit, heavy
+        self.surplus = cache(lambda k: float(self.value(k).log()) - float(formula(tolerance).log()))
+
+    def meets(self, k: int) -> bool:
+        return sign(self.value(k) - self.tolerance) <= 0
+
+    def refusal(self) -> LimitExceeded:
+        return LimitExceeded(
+            f"the level for a tolerance of {show(self.tolerance)} is past the limit of {self.limit:,}; allow more error"
+        )
+
+    def least(self, short: int, guess: int) -> int:
+        """From a level that is known to fall short, and a first guess."""
+        enough, previous, slow = None, None, 0
+        while enough is None or enough - short > 1:
+            if short >= self.limit:
+                raise self.refusal()
+            ceiling = self.limit if enough is None else enough - 1
+            k = min(max(guess, short + 1), ceiling)
+            short, enough = (short, k) if self.meets(k) else (k, enough)
+            slow += enough is not None
+            guess = 2 * k if enough is None else (short + enough) // 2
+            if previous is not None and slow < 6 and (crossing := self._crossing(previous, k)) is not None:
+                guess = min(crossing, 8 * k)
+            elif previous is None and enough is not None:
+                guess = max(guess, k - k // 8)
+            previous = k
+        return enough
+
+    def _crossing(self, first: int, second: int) -> int | None:
+        """Where the line through the values at two levels meets the tolerance, if it falls."""
+        a, b = (math.log(k) if self.heavy else k for k in (first, second))
+        slope = (self.surplus(second) - self.surplus(first)) / (b - a)
+        if not slope < 0:
+            return None
+        place = b - self.surplus(second) / slope
+        return math.ceil(math.exp(min(place, 40)) if self.heavy else max(min(place, 1e18), 0))

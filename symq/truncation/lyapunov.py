@@ -1,0 +1,112 @@
+"""The drift of V(j) = β^j: Lemmas 3.3 and 3.5 of Issaadi, Abbas and Aïssani (2018)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import sympy as sp
+
+from symq.errors import InvalidInput
+from symq.quantities.arithmetics import Arithmetic, Numbers
+from symq.quantities.formulas import Formula
+from symq.quantities.inputs import exact, show, whole
+from symq.quantities.models import Condition
+from symq.quantities.quantity import Quantity, applied, computed, formula
+from symq.quantities.symbols import symbols_in
+from symq.queues import Queue
+from symq.truncation.conditions import at_point, heavy_tail, require_mg1
+from symq.truncation.decay import decay_base
+from symq.truncation.transform import contracts, generating_function, psi
+
+_beta, _psi = sp.symbols("beta psi", positive=True)
+_DELTA = Formula((_beta, _psi), _psi / _beta)
+_L = Formula((_beta, _psi), (_beta - 1) * _DELTA.expr)
+MEAN_WEIGHT = Formula((_beta, _psi), _L.expr / (1 - _DELTA.expr))
+"""A - 1 = L/(1 - δ), which bounds the stationary mean of V."""
+
+
+@dataclass(frozen=True, eq=False)
+class Drift:
+    """The constants of P_k·V ≤ δV + L, which holds for every k and for the chain that is not cut."""
+
+    psi: Quantity
+    """Ψ(β) = E[β^A], the Laplace transform ψ of the service time at λ(1 - β). It is infinite past its pole."""
+    delta: Quantity
+    """Ψ(β)/β, which is below 1 exactly when β < β0."""
+    L: Quantity
+    """(β - 1)·δ."""
+    A: Quantity
+    """1 + L/(1 - δ). It needs β < β0."""
+    _queue: Queue = field(repr=False)
+    _beta: sp.Expr = field(repr=False)
+
+    def Delta(self, k: int) -> Quantity:
+        """Δ_k = max(2·P(A > k), β^-(k+1)), the weak norm of the difference that a cut at k makes. It needs β < β0.
+
+        The middle term of the paper's (3.17) is never the largest.
+        """
+        k, queue = whole(k, "k", least=1), self._queue
+        overflow = 2 * queue.service.arrival_tail(k, arrival_rate=queue.arrival_rate)
+        return applied(sp.Max, overflow, _checked(_weight, queue, self._beta) ** -(k + 1))
+
+
+def drift(queue: Queue, beta: Any) -> Drift:
+    """ψ, δ, L, A and Δ_k for the weights V(j) = β^j, where β > 1 may be a symbol.
+
+    >>> import sympy as sp
+    >>> from symq import Deterministic, Queue
+    >>> drift(Queue(arrival_rate=sp.Symbol("r"), service=Deterministic(1)), sp.Symbol("beta")).delta
+    exp(-r)*exp(beta*r)/beta
+    """
+    context = require_mg1(queue)
+    beta = exact(beta, "beta")
+    if reason := heavy_tail(queue):
+        raise InvalidInput(f"{reason} and no geometric drift")
+    transform, weight = psi(queue, beta, *context, _above_one(beta)), formula(beta)
+    return Drift(
+        transform,
+        applied(_DELTA.at, weight, transform),
+        applied(_L.at, weight, transform),
+        1 + mean_weight(queue, beta),
+        queue,
+        beta,
+    )
+
+
+def mean_weight(queue: Queue, beta: sp.Expr) -> Quantity:
+    return _checked(_mean_weight, queue, beta)
+
+
+def beta_out_of_range(queue: Queue, beta: sp.Expr, *, proves: bool = False) -> str | None:
+    """Why this β does not serve, or None if 1 < β < β0."""
+    if reason := heavy_tail(queue):
+        return reason
+    if contracts(queue, beta, proves=proves):
+        return None
+    return f"beta is {show(beta)}, outside its range 1 < beta < beta0 = {decay_base(queue)!r}"
+
+
+def require_beta(ar: Arithmetic, queue: Queue, beta: sp.Expr) -> None:
+    """Refuse a β outside (1, β0) at the point being computed. A formula in symbols is for those inside."""
+    point = at_point(ar, queue, beta)
+    if not symbols_in(point) and (reason := beta_out_of_range(*point, proves=ar.proves)):
+        raise InvalidInput(reason)
+
+
+def _above_one(beta: sp.Expr) -> Condition:
+    return Condition(beta - 1, (1,), "beta must be above 1, got {}", beta)
+
+
+def _checked(function: Any, queue: Queue, beta: sp.Expr) -> Quantity:
+    method = psi(queue, beta)._node.method
+    return computed(function, queue, beta, method=method, context=(*require_mg1(queue), _above_one(beta)))
+
+
+def _weight(ar: Arithmetic, queue: Queue, beta: sp.Expr) -> Numbers:
+    require_beta(ar, queue, beta)
+    return ar.number(beta)
+
+
+def _mean_weight(ar: Arithmetic, queue: Queue, beta: sp.Expr) -> Numbers:
+    return MEAN_WEIGHT(ar, _weight(ar, queue, beta), generating_function(ar, queue, ar.number(beta - 1)))

@@ -1,0 +1,117 @@
+"""The weak perturbation bound: Theorem 3.6 of Issaadi, Abbas and Aïssani (2018)."""
+
+from __future__ import annotations
+
+from typing import Any, Literal
+
+import sympy as sp
+
+from symq import limits
+from symq.errors import InvalidInput
+from symq.quantities.bound import Bound
+from symq.quantities.inputs import choice, exact, show, whole
+from symq.quantities.quantity import Quantity, applied, formula
+from symq.queues import Queue
+from symq.truncation import ergodicity, searches
+from symq.truncation.conditions import heavy_tail, require_mg1, require_numbers, sign
+from symq.truncation.decay import decay_base
+from symq.truncation.eigenvalue import second_eigenvalue
+from symq.truncation.lyapunov import beta_out_of_range, drift, mean_weight
+from symq.truncation.theorem import C_K, CRUDE_NORM, WEAK_BOUND
+
+LEVELS = 500
+"""The largest k."""
+SEARCHES = ("fast", "grid", "random")
+
+
+def weak_bound(
+    queue: Queue,
+    k: int,
+    beta: Any = None,
+    rho: Any = None,
+    *,
+    search: Literal["fast", "grid", "random"] = "fast",
+    step: Any = 0.01,
+    samples: int = 1_000,
+    seed: int = 0,
+) -> Bound:
+    """The error of a cut at k is at most (β^-(k+1) + (2C_k/ρ + A·ln Δ_k/ln ρ)·Δ_k)·(A - 1), by (3.23).
+
+    It holds for 1 < β < β0 and for ρ between the second eigenvalue of P_k and 1, and is void otherwise. s and C_k are
+    those of Lemma 2.4; the paper's tables hold s at 2, which its theorem does not allow.
+
+    A parameter left out is optimised. `search` is "fast", or the paper's "grid" with this `step` (Algorithm 1), or its
+    "random" search with this many `samples` from this `seed` (Algorithm 2). With both parameters given, they and the
+    queue may hold symbols.
+
+    >>> from symq import Deterministic, Queue
+    >>> bound = weak_bound(Queue(arrival_rate=0.6, service=Deterministic(1)), 10, beta=2.08, rho=0.8645)
+    >>> bound.value, bound.constants["s"].expr
+    (154383.757778, 105)
+    """
+    require_mg1(queue)
+    k = whole(k, "k")
+    beta, rho = (None if value is None else exact(value, name) for name, value in (("beta", beta), ("rho", rho)))
+    options = searches.Options(
+        choice(search, "search", SEARCHES), _step(step), whole(samples, "samples", least=1), whole(seed, "seed")
+    )
+    if reason := heavy_tail(queue):
+        return _void(reason, {})
+    known = {"beta0": decay_base(queue)}
+    if k == 0:
+        return _void("k is 0, and the theorem needs k ≥ 1", known)
+    limits.check(k, LEVELS, "the k of the weak bound")
+    known["second_eigenvalue"] = second_eigenvalue(queue, k)
+    if reason := _out_of_range(queue, k, beta, rho):
+        return _void(reason, known)
+    if beta is None or rho is None:
+        require_numbers("optimising the weak bound, without both beta and rho,", queue, beta, rho)
+        beta, rho = searches.optimise(queue, k, beta, rho, options)
+    return _bound(queue, k, beta, rho, known)
+
+
+def _step(value: Any) -> sp.Rational:
+    step = exact(value, "step")
+    if not (isinstance(step, sp.Rational) and 0 < step < 1):
+        raise InvalidInput(f"step must be a number between 0 and 1, got {show(step)}")
+    return step
+
+
+def _out_of_range(queue: Queue, k: int, beta: sp.Expr | None, rho: sp.Expr | None) -> str | None:
+    """What can be told now. With symbols, the rest is checked when they get values."""
+    has_beta, has_rho = (value is not None and not value.free_symbols for value in (beta, rho))
+    if not queue.free_symbols:
+        reason = beta_out_of_range(queue, beta) if has_beta else None
+        return reason or (ergodicity.rho_out_of_range(queue, k, rho) if has_rho else None)
+    if has_beta and sign(formula(beta) - 1) <= 0:
+        return f"beta is {show(beta)}, outside its range 1 < beta < beta0"
+    if has_rho and sign(formula(rho) * (1 - formula(rho))) <= 0:
+        return f"rho is {show(rho)}, outside its range from the second eigenvalue to 1"
+    return None
+
+
+def _void(reason: str, constants: dict[str, Quantity]) -> Bound:
+    return Bound(value=None, method="weak perturbation", norm="l1", reason=reason, constants=constants)
+
+
+def _bound(queue: Queue, k: int, beta: sp.Expr, rho: sp.Expr, known: dict[str, Quantity]) -> Bound:
+    constants, mean = drift(queue, beta), mean_weight(queue, beta)
+    s, gap = ergodicity.steps(queue, k, beta, rho), constants.Delta(k)
+    c_k = applied(C_K.at, ergodicity.largest_norm(queue, k, beta), rho, s)
+    return Bound(
+        value=applied(WEAK_BOUND.at, beta, rho, k, c_k, mean, gap),
+        method="weak perturbation",
+        norm="l1",
+        constants={
+            "beta": formula(beta),
+            "rho_k": formula(rho),
+            **known,
+            "delta": constants.delta,
+            "L": constants.L,
+            "A": constants.A,
+            "Delta_k": gap,
+            "s": s,
+            "C_k": c_k,
+            "C_k_bar": applied(C_K.at, applied(CRUDE_NORM.at, mean), rho, s),
+        },
+    )
