@@ -6,7 +6,7 @@ Everything is a natural logarithm, since the bound may be far below the range of
 from __future__ import annotations
 
 import math
-from decimal import ROUND_CEILING, Decimal, localcontext
+from decimal import ROUND_CEILING, Context, Decimal, localcontext
 from functools import cache, cached_property
 from typing import Any
 
@@ -75,8 +75,8 @@ class Landscape:
 
     @cached_property
     def _smooth_mean_weight(self) -> Any:
-        def values(logits: np.ndarray) -> list[float]:
-            return [self.exact_log_mean_weight(exponential(b, 17)) for b in self.log_beta(logits)]
+        def values(logits: np.ndarray) -> np.ndarray:
+            return np.array([self.exact_log_mean_weight(exponential(b, 17)) for b in self.log_beta(logits)])
 
         return np.polynomial.Chebyshev.interpolate(values, _DEGREE, domain=self.logits)
 
@@ -119,7 +119,7 @@ class Landscape:
 def exponential(log_value: float, digits: int, *, gap: float = math.inf, rounding: str = ROUND_CEILING) -> sp.Rational:
     """exp(log_value) as a decimal, with this many digits of its relative distance from 1, or of `gap` if less."""
     distance = min(abs(log_value), gap, 1.0)
-    with localcontext(prec=60, Emin=-(10**9), Emax=10**9, traps=[]):
+    with localcontext(Context(prec=60, traps=[])):
         value = Decimal(log_value).exp()
         place = (value * Decimal(distance)).adjusted() + 1 - digits
         return sp.Rational(*value.quantize(Decimal(1).scaleb(place), rounding).as_integer_ratio())
