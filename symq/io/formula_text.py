@@ -104,10 +104,16 @@ class _Printer(SciPyPrinter):
         return str(number) if abs(number) < 2**53 else f"{sp.Float(number, 17)}"
 
     def _print_Add(self, expr: sp.Add, order: Any = None) -> str:
-        terms = expr.as_ordered_terms()
+        # Only a whole sum shows whether digits are lost, so coefficients such as (λ - 1) are multiplied out.
+        terms = [part for term in expr.as_ordered_terms() for part in sp.Add.make_args(sp.expand_mul(term, deep=False))]
         if len(terms) < 100 and not any(term.could_extract_minus_sign() for term in terms):
             return super()._print_Add(expr)
         return f"_add({', '.join(map(self._print, terms))})"
+
+    def _print_Pow(self, power: sp.Pow, rational: bool = False) -> str:
+        if power.exp.is_Add:  # an exponent may cancel freely
+            return f"({self._print(power.base)})**({super()._print_Add(power.exp)})"
+        return super()._print_Pow(power, rational)
 
     def _print_Integral(self, integral: sp.Integral) -> str:
         ((_, low, high),) = integral.limits

@@ -87,6 +87,8 @@ class ArrivalIntegrals:
         def log_integrand(v: np.ndarray) -> np.ndarray:
             log_x = self._planned[0] + self._planned[1] * v
             sizes = powers * log_x.real + _planner(self.log_density)(v).real
+            if self.ar.proves and np.all(multiple > 0):  # the bound takes no credit for the phase of x
+                return sizes + np.exp(log_x.real)
             return sizes + multiple * steady_exp(log_x).real if np.any(multiple) else sizes
 
         return log_integrand
@@ -124,8 +126,12 @@ class ArrivalIntegrals:
         real = centre.widened(radius)
         height, slope, x = on_real_line(centre)
         largest_x = (location + spread * (centre + radius)).exp()
-        curvature = (spread * radius) ** 2 * pull / 2 if sign > 0 else 1 - ar.special("cos", spread * imaginary)
-        excess = largest_x * curvature + excess_of_density(ar, real, imaginary)
+        if sign < 0:
+            excess = largest_x * (1 - ar.special("cos", spread * imaginary))
+        else:  # exp(x) is convex, and bends the integrand upward while it outweighs the density's exp(-e^v)
+            outweighs = pull * spread**2 * (location + (spread - 1) * (centre - radius)).exp() - 1
+            excess = ar.stack([outweighs, 0]).max() * (centre + radius).exp() * radius**2 / 2
+        excess = excess + excess_of_density(ar, real, imaginary)
         excess = excess + (1 + abs(real) + abs(imaginary)).log() * order + factor.log()
         sizes = height + abs(slope + pull * spread * x) * radius[:, None] + excess[:, None]
         per_panel = sizes.upper().reshape((-1, rule.panels, len(powers))).max()

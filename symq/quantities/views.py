@@ -141,7 +141,7 @@ def _guard_bits(node: Node) -> int:
 
 def _raise_precision(node: Node, working: int, wanted: int, reached: int, ball: arb) -> int:
     costly = node.method.approximate or node.method.slow or node.method.size > 10_000
-    ceiling = 2 * wanted + (1_500 if costly else 40_000 if node.method.size < 300 else 10_000)
+    ceiling = 2 * wanted + (1_500 if costly else 12_000 if node.method.size < 300 else 6_000)
     if working < ceiling:
         return min(ceiling, working + wanted - reached + 32 if reached > 2 else 3 * working)
     digits = f"at {int(working / BITS_PER_DIGIT):,} working digits"
