@@ -1,0 +1,58 @@
+import numpy as np
+import pytest
+
+from symq import Queue, parse_law
+from symq.io.grammar import parse_expression
+from symq.testing import assert_close
+
+
+def derived(run, measure, service, *more):
+    source = run("derive", measure, "--arrival-rate", "lambda", "--service", service, *more, "--format", "numpy").out
+    namespace = {}
+    exec(source, namespace)
+    return namespace[measure]
+
+
+def test_text_and_latex(run):
+    flags = ("mean_number", "--arrival-rate", "rho", "--service", "exp(rate=1)")
+    assert run("derive", *flags).out.endswith("mean_number = rho/(1 - rho)\n")
+    assert run("derive", *flags, "--format", "latex").out == "\\frac{\\rho}{1 - \\rho}\n"
+    assert run("derive", *flags, "--json").json["formula"] == "rho/(1 - rho)"
+
+
+@pytest.mark.parametrize(
+    "service", ["erlang(2, mean=m)", "det(m)", "gamma(m, rate=2)", "weibull(2, m)", "pareto(3*m, 1/2)"]
+)
+def test_the_numpy_function_runs_and_broadcasts(run, service):
+    rates, means = np.array([0.5, 1.0, 2.0]), np.array([[0.7], [1.0]])
+    queue = Queue(arrival_rate=parse_expression("lambda"), service=parse_law(service), capacity=3)
+    want = queue.mean_wait().evaluate({"lambda": rates, "m": means})
+    assert_close(derived(run, "mean_wait", service, "--capacity", 3)(rates, means), want, rel=1e-9)
+
+
+def test_the_matrix_as_a_numpy_function(run):
+    matrices = derived(run, "matrix", "det(numpy)", "--level", 2)([1, 2], 0.5)
+    assert matrices.shape == (2, 3, 3)
+    assert_close(matrices[1, 2], [0, np.exp(-1), 1 - np.exp(-1)])
+
+
+def test_the_numpy_function_warns_where_the_formula_cancels(run):
+    with pytest.warns(UserWarning, match="cancellation"):
+        derived(run, "blocking_probability", "det(1)", "--capacity", 30)(0.5)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (("mean_wiat",), "did you mean mean_wait"),
+        (("tail",), "give --n"),
+        (("mean_wait", "--n", 3), "does not apply"),
+        (("matrix",), "give --level"),
+        (("mean_wait", "--capacity", 5000), "past the limit"),
+        (("mean_wait", "--format", "html"), "'latex'"),
+    ],
+)
+def test_bad_requests(run, arguments, message):
+    outcome = run("derive", *arguments, "--arrival-rate", "lambda", "--service", "det(1)")
+    assert outcome.status == 2
+    assert message in outcome.err
