@@ -5,15 +5,19 @@ from __future__ import annotations
 import sympy as sp
 
 from symq.errors import InvalidInput
+from symq.quantities import views
 from symq.quantities.arithmetics import Arithmetic, Numbers, Unresolved
+from symq.quantities.arithmetics.floats import Floats
 from symq.quantities.models import shared
-from symq.quantities.nodes import Computed, Method
+from symq.quantities.nodes import Method
 from symq.quantities.quantity import Quantity, formula
 from symq.quantities.roots import find_root
 from symq.queues import Queue
 from symq.truncation.conditions import at_point, heavy_tail, require_mg1
 from symq.truncation.decay_formulas import EQUATION, ClosedRoot, elementary_root
 from symq.truncation.transform import generating_function, is_far_out
+
+_POLE_BITS = 12  # kept in hand, so that Ψ can still be computed beside its pole
 
 
 def decay_base(queue: Queue) -> Quantity:
@@ -32,8 +36,7 @@ def decay_base(queue: Queue) -> Quantity:
         raise InvalidInput(f"{reason}; the exact error and the level still exist")
     if (expr := elementary_root(queue)) is not None:
         return formula(expr, *context)
-    node: Computed = ClosedRoot(_root, (queue,), (), queue.service._method(1) | Method(), context)
-    return Quantity(node)
+    return Quantity(ClosedRoot(_root, (queue,), (), queue.service._method(1) | Method(), context))
 
 
 @shared
@@ -42,7 +45,8 @@ def _root(ar: Arithmetic, queue: Queue) -> Numbers:
         return ar.number(ClosedRoot.formula(queue))
     if reason := heavy_tail(queue, ar):
         raise InvalidInput(reason)
-    low, high, crosses = _bracket(ar.plain, *at_point(ar, queue))
+    (fixed,) = at_point(ar, queue)
+    low, high, crosses = _near_float_root(ar.plain, fixed) or _bracket(ar.plain, fixed)
     if crosses:
         return 1 + find_root(ar, lambda inner, excess: _surplus(inner, queue, excess), low, high, equation=EQUATION)
     if ar.depth:
@@ -53,6 +57,16 @@ def _root(ar: Arithmetic, queue: Queue) -> Numbers:
 def _surplus(ar: Arithmetic, queue: Queue, excess: Numbers) -> Numbers:
     """ln(Ψ(β)/β)/(β - 1). It is nearly straight, and the root at β = 1 is divided out."""
     return (generating_function(ar, queue, excess).log() - excess.log1p()) / excess
+
+
+def _near_float_root(ar: Arithmetic, queue: Queue) -> tuple[sp.Rational, sp.Rational, bool] | None:
+    """A narrow bracket where floats can find one, since each step at high precision is dear."""
+    if isinstance(ar, Floats) or (root := views.run((decay_base(queue) - 1)._node, Floats())) is None:
+        return None
+    if not views.trusted(root, 2.0**-40)[1].all() or not root.approx() > 0:
+        return None
+    low, high = (sp.Rational(float(root.approx()) * (1 + side * 2.0**-36)) for side in (-1, 1))
+    return None if is_far_out(queue, 1 + high) else (low, high, True)
 
 
 def _bracket(ar: Arithmetic, queue: Queue) -> tuple[sp.Rational, sp.Rational, bool]:
@@ -75,7 +89,7 @@ def _bracket(ar: Arithmetic, queue: Queue) -> tuple[sp.Rational, sp.Rational, bo
             low = trial
         if low is None or high is None:
             trial = trial / 4 if low is None else trial * 2
-        elif crosses or (high - low) * 2**ar.bits < low:
+        elif crosses or (high - low) * 2 ** (ar.bits - _POLE_BITS) < low:
             return low, high, crosses
         else:
             trial = (low + high) / 2

@@ -14,12 +14,13 @@ import numpy as np
 import sympy as sp
 
 from symq.errors import PrecisionError
-from symq.quantities.quantity import applied
+from symq.quantities import views
+from symq.quantities.arithmetics.floats import Floats
+from symq.quantities.quantity import computed
 from symq.queues import Queue
 from symq.truncation import eigenvalue, norms
 from symq.truncation.decay import decay_base
-from symq.truncation.lyapunov import MEAN_WEIGHT
-from symq.truncation.transform import psi
+from symq.truncation.lyapunov import unchecked_mean_weight
 
 LN2 = math.log(2)
 _SPAN = 300.0  # how far k·ln β may be from that of the reference, so that the weights stay in range
@@ -66,8 +67,10 @@ class Landscape:
         return self._smooth_mean_weight(np.log(b / (self.top - b)))
 
     def exact_log_mean_weight(self, beta: sp.Expr) -> float:
-        """As a float with the promise of the view, for any β in range."""
-        return math.log(applied(MEAN_WEIGHT.at, beta, psi(self.queue, beta)))
+        """To six digits or more, for any β in range."""
+        weight = computed(unchecked_mean_weight, self.queue, beta, method=self.queue.service._method(1))
+        rough = views.run(weight._node, Floats())
+        return math.log(rough.approx() if rough is not None and views.trusted(rough, 1e-6)[1].all() else weight)
 
     @cached_property
     def _given_mean_weight(self) -> float:

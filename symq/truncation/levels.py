@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
 from typing import Any, Literal
 
@@ -20,6 +20,7 @@ from symq.truncation.decay import decay_base
 from symq.truncation.distance import error, geometric_bound
 
 METHODS = ("exact", "geometric", "weak")
+_PROBES = (32, 256, 1_024)
 
 
 def level(queue: Queue, tolerance: Any, *, method: Literal["exact", "geometric", "weak"] = "exact") -> int:
@@ -50,9 +51,14 @@ def level(queue: Queue, tolerance: Any, *, method: Literal["exact", "geometric",
     search = _Search(lambda k: error(queue, k), tolerance, queue.service._state_limit, heavy=bool(reason))
     if search.meets(0):
         return 0
-    if reason and sign(_least_error(queue, search.limit) - tolerance) > 0:
+    short = 0
+    for k in _PROBES:
+        if search.meets(k):
+            return search.least(short, k)
+        short = k
+    if any(sign(least - tolerance) > 0 for least in _least_errors(queue, search.limit)):
         raise search.refusal()
-    return search.least(0, 16)
+    return search.least(short, 2 * short)
 
 
 def _geometric_level(queue: Queue, tolerance: sp.Expr) -> int:
@@ -65,10 +71,13 @@ def _geometric_level(queue: Queue, tolerance: sp.Expr) -> int:
     return near + (sign(bound - tolerance) > 0)
 
 
-def _least_error(queue: Queue, k: int) -> Quantity:
-    """A quick bound from below: P(X > k) ≥ B/(1 + B) for any B ≤ E(A - k)⁺, such as k·P(λS > 2k)."""
-    excess = k * queue.service.survival(2 * k / queue.arrival_rate)
-    return 2 * excess / (1 + excess)
+def _least_errors(queue: Queue, k: int) -> Iterator[Quantity]:
+    """Bounds from below that are quick at any k, to refuse a level past the limit without going there."""
+    # P(X > k) is the chance that a random walk ever reaches k, which it can do in stages.
+    yield 2 * (error(queue, _PROBES[-1]) / 2) ** math.ceil(k / _PROBES[-1])
+    if heavy_tail(queue):  # P(X > k) ≥ B/(1 + B) for any B ≤ E(A - k)⁺
+        excess = k * queue.service.survival(2 * k / queue.arrival_rate)
+        yield 2 * excess / (1 + excess)
 
 
 class _Search:

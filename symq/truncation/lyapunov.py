@@ -22,8 +22,7 @@ from symq.truncation.transform import contracts, generating_function, psi
 _beta, _psi = sp.symbols("beta psi", positive=True)
 _DELTA = Formula((_beta, _psi), _psi / _beta)
 _L = Formula((_beta, _psi), (_beta - 1) * _DELTA.expr)
-MEAN_WEIGHT = Formula((_beta, _psi), _L.expr / (1 - _DELTA.expr))
-"""A - 1 = L/(1 - δ), which bounds the stationary mean of V."""
+_MEAN_WEIGHT = Formula((_beta, _psi), _L.expr / (1 - _DELTA.expr))
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +74,7 @@ def drift(queue: Queue, beta: Any) -> Drift:
 
 
 def mean_weight(queue: Queue, beta: sp.Expr) -> Quantity:
+    """A - 1 = L/(1 - δ), which bounds the stationary mean of V."""
     return _checked(_mean_weight, queue, beta)
 
 
@@ -109,4 +109,9 @@ def _weight(ar: Arithmetic, queue: Queue, beta: sp.Expr) -> Numbers:
 
 
 def _mean_weight(ar: Arithmetic, queue: Queue, beta: sp.Expr) -> Numbers:
-    return MEAN_WEIGHT(ar, _weight(ar, queue, beta), generating_function(ar, queue, ar.number(beta - 1)))
+    require_beta(ar, queue, beta)
+    return unchecked_mean_weight(ar, queue, beta)
+
+
+def unchecked_mean_weight(ar: Arithmetic, queue: Queue, beta: sp.Expr) -> Numbers:
+    return _MEAN_WEIGHT(ar, beta, generating_function(ar, queue, ar.number(beta - 1)))
