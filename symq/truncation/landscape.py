@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from decimal import ROUND_CEILING, Context, Decimal, localcontext
-from functools import cache, cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -44,7 +44,7 @@ class Landscape:
             beta = exponential(self.centre * (1 - 1e-7), 17)
         self.centre = float(sp.log(beta).evalf(30))
         self.reference = norms.Norms(self.powers, beta)
-        self._deviations = cache(self._compute_deviations)
+        self._deviations = lru_cache(maxsize=3)(self.reference.deviations)
         self.log_overflow = float(queue.service.arrival_tail(k, arrival_rate=queue.arrival_rate).log()) + LN2
 
     @cached_property
@@ -83,15 +83,12 @@ class Landscape:
 
         return np.polynomial.Chebyshev.interpolate(values, _DEGREE, domain=self.logits)
 
-    def _compute_deviations(self, n: int) -> tuple[np.ndarray, np.ndarray, float]:
-        found = self.reference.deviations(n)
-        return found.entries, found.errors, found.exponent * LN2
-
     def log_norm(self, n: int, b: np.ndarray) -> np.ndarray:
         """ln N_n. The matrix of deviations is the same for every β, so one product serves them all."""
-        entries, errors, scale = self._deviations(n)
+        deviations = self._deviations(n)
         weights = np.exp(np.arange(self.k + 1)[:, None] * (b - self.centre))
-        return np.log(((entries @ weights) / weights + errors[:, None]).max(axis=0)) + scale
+        with np.errstate(divide="ignore"):
+            return np.log(((deviations.entries @ weights) / weights).max(axis=0)) + deviations.exponent * LN2
 
     def log_gap(self, b: Any) -> Any:
         """ln Δ_k."""
@@ -109,11 +106,10 @@ class Landscape:
         previous, before, largest = 0, np.ones_like(steps), self.log_norm(0, b)
         while np.isnan(steps).any() and previous < norms.STEPS:
             n = previous + (1 << max(previous.bit_length() - 4, 0))
-            self._deviations.cache_clear()
             largest = np.maximum(largest, log_norm := self.log_norm(n, b))
             surplus = log_norm + n * x[:, None]
             met = np.isnan(steps) & (surplus <= 0)
-            steps[met] = previous + np.ceil((n - previous) * before[met] / (before[met] - surplus[met]))
+            steps[met] = n - np.floor((n - previous - 0.01) * (1 - before[met] / (before[met] - surplus[met])))
             previous, before = n, surplus
         with np.errstate(invalid="ignore"):
             return self.log_bound(b, x[:, None], steps, largest, self.log_mean_weight(b))

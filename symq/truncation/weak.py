@@ -56,14 +56,14 @@ def weak_bound(
         choice(search, "search", SEARCHES), _step(step), whole(samples, "samples", least=1), whole(seed, "seed")
     )
     if reason := heavy_tail(queue):
-        return _void(reason, {})
+        return void(reason, {})
     known = {"beta0": decay_base(queue)}
     if k == 0:
-        return _void("k is 0, and the theorem needs k ≥ 1", known)
+        return void("k is 0, and the theorem needs k ≥ 1", known)
     limits.check(k, LEVELS, "the k of the weak bound")
     known["second_eigenvalue"] = second_eigenvalue(queue, k)
     if reason := _out_of_range(queue, k, beta, rho):
-        return _void(reason, known)
+        return void(reason, known)
     if beta is None or rho is None:
         require_numbers("optimising the weak bound, without both beta and rho,", queue, beta, rho)
         beta, rho = searches.optimise(queue, k, beta, rho, options)
@@ -90,7 +90,7 @@ def _out_of_range(queue: Queue, k: int, beta: sp.Expr | None, rho: sp.Expr | Non
     return None
 
 
-def _void(reason: str, constants: dict[str, Quantity]) -> Bound:
+def void(reason: str, constants: dict[str, Quantity]) -> Bound:
     return Bound(value=None, method="weak perturbation", norm="l1", reason=reason, constants=constants)
 
 

@@ -1,0 +1,178 @@
+"""symq truncate."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any
+
+from symq.cli.options import OutputFlags, Plot, QueueFlags, flag_groups, number, text_option
+from symq.errors import InvalidInput, LimitExceeded, PrecisionError
+
+if TYPE_CHECKING:
+    from symq.quantities.bound import Bound
+    from symq.queues import Queue
+
+_RATIO_DIGITS = 3
+_NOT_COMPUTED = "not computed"
+_ROWS = {"exact": "error", "geometric": "geometric_bound", "weak": "weak_bound"}
+
+
+@dataclass(frozen=True)
+class WeakFlags:
+    beta: Annotated[str | None, text_option("X", "The weak bound's beta.  [default: the best]")] = None
+    rho: Annotated[str | None, text_option("X", "The weak bound's rho_k.  [default: the best]")] = None
+    search: Annotated[str | None, text_option("NAME", "fast, grid or random.  [default: fast]")] = None
+    step: Annotated[str | None, text_option("X", "Step of the grid search.  [default: 0.01]")] = None
+    samples: Annotated[str | None, text_option("N", "Points of the random search.  [default: 1000]")] = None
+    seed: Annotated[str | None, text_option("N", "Seed of the random search.  [default: 0]")] = None
+
+    def arguments(self) -> dict[str, Any]:
+        given = {name: text for name, text in vars(self).items() if text is not None}
+        for name, search in (("step", "grid"), ("samples", "random"), ("seed", "random")):
+            if name in given and self.search != search:
+                raise InvalidInput(f"--{name} needs --search {search}")
+        return {name: text if name == "search" else _constant(f"--{name}", text) for name, text in given.items()}
+
+
+@flag_groups
+def truncate(
+    flags: QueueFlags,
+    weak: WeakFlags,
+    output: OutputFlags,
+    level: Annotated[str | None, text_option("K", "Keep the states 0 to K.")] = None,
+    tolerance: Annotated[str | None, text_option("X", "Find the least K whose error is at most X.")] = None,
+    plot: Plot = None,
+) -> None:
+    """Find the error of cutting M/G/1 at a state, or where to cut.
+
+    The error is the sum of the absolute differences between the stationary laws of the cut chain and the whole one.
+    It is shown beside the geometric bound and the weak perturbation bound. Give --level or --tolerance.
+
+    \b
+    Examples:
+      symq truncate --arrival-rate 0.6 --service "det(1)" --level 50
+      symq truncate --arrival-rate 0.6 --service "det(1)" --tolerance 1e-14 \\
+          --certify --plot error.png
+      symq truncate --arrival-rate 1 --service "exp(rate=2)" --level 20 \\
+          --beta 1.82 --rho 0.8791
+      symq truncate --arrival-rate 1 --service "pareto(2.5, 0.3)" --level 100
+    """
+    from symq import truncation
+    from symq.cli import reports
+    from symq.io import tables
+    from symq.io.plots import style
+    from symq.quantities.inputs import whole
+    from symq.quantities.quantity import Quantity
+
+    if (level is None) == (tolerance is None):
+        raise InvalidInput("give exactly one of --level and --tolerance")
+    queue, arguments = flags.numeric_queue(), weak.arguments()
+    if plot is not None:
+        style.check_path(plot)
+    report: dict[str, Any] = {}
+    if tolerance is None:
+        k = whole(_constant("--level", str(level)), "--level")
+    elif arguments:
+        raise InvalidInput(f"--{next(iter(arguments))} needs --level; with --tolerance the weak bound is optimised")
+    else:
+        target = _constant("--tolerance", tolerance)
+        k = truncation.level(queue, target)
+        levels = {"exact": k, **{method: _level(queue, target, method) for method in ("geometric", "weak")}}
+        report = {"tolerance": tables.number(Quantity(target), output.digits), "levels": levels}
+        if k:
+            report["error_one_level_lower"] = output.number(truncation.error(queue, k - 1))
+    error = truncation.error(queue, k)
+    report |= {"level": k, "error": output.number(error)}
+    bounds = {"geometric": truncation.geometric_bound(queue, k), "weak": _weak_bound(queue, k, arguments)}
+    ratios = {}
+    for method, bound in bounds.items():
+        if bound.value is None:
+            reason = str(bound.reason)
+            report[_ROWS[method]] = tables.Missing(_NOT_COMPUTED if _NOT_COMPUTED in reason else "void", reason)
+        else:
+            report[_ROWS[method]] = output.number(bound.value)
+            ratios[method] = tables.number(bound.value / error, _RATIO_DIGITS)
+    report["constants"] = _constants({**bounds["geometric"].constants, **bounds["weak"].constants}, output)
+    if plot is not None:
+        _draw(queue, k, plot, has_weak=bounds["weak"].value is not None)
+    if output.json:
+        print(tables.to_json(reports.understood(queue, output.digits) | report))
+    else:
+        print(reports.heading(queue))
+        print(_text(report, ratios))
+
+
+def _constant(flag: str, text: str) -> Any:
+    value = number(flag, text)
+    if value.free_symbols:
+        raise InvalidInput(f"{flag} must be a number, got {text}")
+    return value
+
+
+def _level(queue: Queue, tolerance: Any, method: str) -> Any:
+    from symq import truncation
+    from symq.io.tables import Missing
+    from symq.truncation.conditions import heavy_tail
+
+    if reason := heavy_tail(queue):
+        return Missing("void", reason)
+    try:
+        return truncation.level(queue, tolerance, method=method)  # type: ignore[arg-type]
+    except (LimitExceeded, PrecisionError) as error:
+        return Missing(_NOT_COMPUTED, f"by the {method} bound, {error}")
+
+
+def _weak_bound(queue: Queue, k: int, arguments: dict[str, Any]) -> Bound:
+    """Unless it was asked for by its flags, a weak bound that is out of reach does not hold up the other results."""
+    from symq.truncation import weak
+
+    try:
+        return weak.weak_bound(queue, k, **arguments)
+    except (LimitExceeded, PrecisionError) as error:
+        if arguments:
+            raise
+        return weak.void(f"{_NOT_COMPUTED}: {error}", {})
+
+
+def _constants(constants: dict[str, Any], output: OutputFlags) -> dict[str, Any]:
+    """s is whole and the parameters are exact, so they need no interval."""
+    from symq.io import tables
+
+    shown: dict[str, Any] = {}
+    for name, value in constants.items():
+        if name in ("beta", "rho_k"):
+            shown[name] = tables.number(value, max(output.digits, 30) if value.expr.is_Rational else output.digits)
+        elif name == "s":
+            shown[name] = int(value.enclose(8).lower if output.certify else float(value))
+        else:
+            shown[name] = output.number(value)
+    return shown
+
+
+def _text(report: dict[str, Any], ratios: dict[str, Any]) -> str:
+    from symq.io import tables
+
+    levels = report.get("levels", {})
+    rows = [["", f"at k = {report['level']}", "/ error", "least k" if levels else ""]]
+    rows += [[key, report[key], ratios.get(method, ""), levels.get(method, "")] for method, key in _ROWS.items()]
+    parts = [tables.table(rows)]
+    if levels:
+        parts.insert(0, f"For an error of at most {tables.cell(report['tolerance'])}, cut at k = {report['level']}.")
+    if "error_one_level_lower" in report:
+        parts[0] += f"\nAt k = {report['level'] - 1} the error is {tables.cell(report['error_one_level_lower'])}."
+    if report["constants"]:
+        parts.append(tables.table(report["constants"].items()))
+    missing = (value for value in (*report.values(), *levels.values()) if isinstance(value, tables.Missing))
+    if reasons := dict.fromkeys(value.reason for value in missing):
+        parts.append("\n".join(tables.paragraph(f"Note: {reason}.") for reason in reasons))
+    return "\n\n".join(parts)
+
+
+def _draw(queue: Queue, k: int, path: str, *, has_weak: bool) -> None:
+    from symq.io.plots import style, truncation
+
+    with style.picture(path, 3 if has_weak else 1) as panels:
+        truncation.error_against_level(queue, max(k, 10), ax=panels[0])
+        if has_weak:
+            truncation.weak_bound_surface(queue, k, ax=panels[1])
+            truncation.weak_bound_against_beta(queue, k, ax=panels[2])
