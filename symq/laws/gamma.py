@@ -39,13 +39,15 @@ class GammaFamily(ClosedTransform):
 
     @property
     def _kendall(self) -> str:
-        return "M" if self.shape == 1 else f"E{self.shape}" if self.shape.is_Integer else "G"
+        return "G" if not self.shape.is_Integer else "M" if self.shape.p == 1 else f"E{self.shape.p}"
 
     @property
     def _has_few_phases(self) -> bool:
         return bool(self.shape.is_Integer and self.shape.p <= _FEW_PHASES)
 
     def _moment(self, n: int) -> sp.Expr:
+        if n == 1:  # asked for by every queue, and the general form is slow to build
+            return self.shape / self.rate
         return sp.Mul(*(self.shape + i for i in range(n))) / power(self.rate, sp.Integer(n))
 
     def _survival(self, t: sp.Expr, context: tuple[Any, ...]) -> Quantity:

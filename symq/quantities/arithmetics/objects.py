@@ -123,16 +123,19 @@ class PrecisionArithmetic(ObjectArithmetic):
 
     def __init__(self, bits: int) -> None:
         self.bits = bits
-        self._outer: list[tuple[int, int]] = []
+        self._outer: list[tuple[int, int, Any]] = []
 
     def __enter__(self) -> Self:
         PRECISION_LOCK.acquire()
-        self._outer.append((flint.ctx.prec, MP.prec))
+        flags = np.errstate(all="ignore")  # FLINT's own doubles may overflow on the way, and NumPy would report it
+        flags.__enter__()
+        self._outer.append((flint.ctx.prec, MP.prec, flags))
         flint.ctx.prec = MP.prec = self.bits
         return self
 
     def __exit__(self, *_: object) -> None:
-        flint.ctx.prec, MP.prec = self._outer.pop()
+        flint.ctx.prec, MP.prec, flags = self._outer.pop()
+        flags.__exit__(None, None, None)
         PRECISION_LOCK.release()
 
     def extended(self, bits: int) -> Arithmetic:
