@@ -220,6 +220,7 @@ def test_an_ambiguity_names_the_option_that_settles_it(read, text, given, option
         ("Times\n0:01:00\n-0:01:00\n", "line 3: .* is negative"),
         ("1.5\nabc\n2.5\n3.5\n", "line 2: 'abc' is not a time"),
         ("Times\nabc\n2.5\n3.5\n", "line 2: 'abc' is not a time"),
+        ("Who,Times\na,about 2\nb,2.5\nc,3.5\n", "line 2: 'about 2' is not a time"),
         ("Zeiten\nNaN\n2.5\n3.5\n", "line 2: 'NaN' is not a time"),
         ("Times\n1.5\n#N/A\n3.5\n", "line 3"),
         ("Times\n1.5\n1_0\n3.5\n", "line 3"),
@@ -271,6 +272,8 @@ def test_bad_paths(tmp_path):
     ("text", "message"),
     [
         ("Who,Times\na,1.5\nb,\nc\nd,2.25\n", "skipped 2 empty cells, from line 3"),
+        ("Who,Times\nb,\na,1.5\nd,2.25\n", "skipped 1 empty cell, on line 2"),
+        ('Times\n1.5\n""\n2.25\n', "skipped 1 empty cell, on line 3"),
         ("Who,Times\na,1.5\nd,2.25\nTotal,3.75\n", "skipped 1 row of totals or means, from line 4"),
         ("1,5\n2,25\n", "read as one number; if it is two columns, give delimiter='comma'"),
         ('Times,Who\n1.5,"a\n7,b"\n2.25,c\n', "lines 2 to 3 are read as one row"),

@@ -9,7 +9,7 @@ from functools import lru_cache
 from symq.io.reader import durations, instants, numerals
 
 _PLACEHOLDER = re.compile(r"#?n/?a|nan|nat|null|none|[+-]?inf(inity)?|#[a-z/0]+[!?]|[-?.–—]+", re.IGNORECASE)
-_COMMENT = re.compile(r" *(#(?![\w/]+[!?]?$|\d)|//|% )")
+_COMMENT = re.compile(r" *(?:(?:#+|//|%)(?:\s|$)|```|[-=]{4})")
 
 
 class Kind(Enum):
@@ -52,4 +52,4 @@ def _kind(cell: str) -> Kind:
 
 
 def is_comment(first_cell: str) -> bool:
-    return first_cell[:1] in "#/% " and bool(_COMMENT.match(first_cell))
+    return first_cell[:1] in "#/%`-= " and bool(_COMMENT.match(first_cell))

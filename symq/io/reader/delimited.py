@@ -58,7 +58,7 @@ def _split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
 
 
 def _rows(lines: Iterable[str], delimiter: str, reading: Reading) -> Iterator[Row]:
-    reader, line = _split(chain(lines, [_END]), delimiter), 1
+    reader, line = _split(chain(("\n" if text.isspace() else text for text in lines), [_END]), delimiter), 1
     try:
         for cells in reader:
             if cells and _END in cells[-1]:
@@ -93,7 +93,8 @@ def _plain_list(data: bytes, head: list[str], reading: Reading) -> Iterator[Row]
         ):
             limits.check(text.count(mark), sources.ROWS, f"the number of items in {reading.source}")
             lines = enumerate(text.split("\n"), start=1)
-            return ((n, [item]) for n, line in lines for item in line.split(None if mark == " " else mark))
+            items = ((n, item) for n, line in lines for item in line.split(None if mark == " " else mark))
+            return ((n, [item]) for n, item in items if item.strip())
     return None
 
 
@@ -131,6 +132,8 @@ def _delimiter(lines: list[str], reading: Reading) -> str:
     marks = [mark for mark in ("\t", ";", "|", "", ",", " ") if any(mark in line for line in lines)]
     trials = {mark: _Trial.of(lines, mark) for mark in marks}
     most = max((len(trial.rows) for trial in trials.values()), default=0)
+    if not most:
+        return next((mark for mark in ("\t", ";", ",") if mark in marks), "")
     fitting = {mark: t for mark, t in trials.items() if len(t.rows) > 0.6 * most and (t.width > 1 or not mark)}
     comma, space = fitting.get(","), fitting.get(" ")
     for mark in ("\t", ";", "|"):

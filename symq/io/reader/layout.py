@@ -33,13 +33,18 @@ def folded(name: str) -> str:
     return " ".join(numerals.tidy(name).removeprefix("#").casefold().replace("_", " ").split())
 
 
+def _is_blank(cells: list[str]) -> bool:
+    """An empty row. A line of just "" is not one, but an empty cell in a single column."""
+    return cells != [""] and not "".join(cells).strip()
+
+
 class Table:
     """Rows with their line numbers, to be read once. The delimiter of a sheet is None."""
 
     def __init__(self, rows: Iterator[Row], delimiter: str | None) -> None:
         self.delimiter = delimiter
         self._rest = rows
-        self.head = list(islice((row for row in rows if "".join(row[1]).strip()), HEAD_ROWS))
+        self.head = list(islice((row for row in rows if not _is_blank(row[1])), HEAD_ROWS))
         limits.check(max((len(cells) for _, cells in self.head), default=0), COLUMNS, "the number of columns")
 
     @cached_property
@@ -100,6 +105,8 @@ class Table:
             return True
         if is_comment(cells[0]) or self._is_data(index, wholly=False):
             return False
+        if self.kinds and not any(self._cell_kinds[index].get(position) is Kind.TEXT for position in self.kinds):
+            return False
         return len(cells) > max(self.kinds, default=0) and (self.delimiter != " " or len(cells) == self._width)
 
     def _words(self, index: int) -> int:
@@ -121,10 +128,14 @@ class Table:
         return [numerals.tidy(cell) for cell in cells[self.delimiter == " " and cells[0] == "#" :]]
 
     def _is_under_header(self, index: int) -> bool:
-        """Whether a row of text is a row of units, or a bad first value, and so not the header itself."""
-        above, cells = (folded(" ".join(self.head[i][1])) for i in (index - 1, index))
-        bad_value = len(self.head[index][1]) == 1 and " " not in above and not _NAME_OF_TIMES.search(cells)
-        return bool(self._units(index) or (bad_value and _NAME_OF_TIMES.search(above)))
+        """Whether a row of text is a row of units, or has a bad first value, and so is not the header itself."""
+        above, below = (folded(" ".join(self.head[i][1][p] for p in self.kinds)) for i in (index - 1, index))
+        if self._units(index):
+            return True
+        if _NAME_OF_TIMES.search(below) or self._words(index - 1) < self._words(index):
+            return False
+        is_no_title = self._words(index - 1) > 1 or " " not in above
+        return is_no_title and bool(_NAME_OF_TIMES.search(above) or re.search(r"\d", below))
 
     def _units(self, index: int) -> dict[int, str | None]:
         """The units in a row that holds nothing else."""
@@ -255,7 +266,7 @@ class Table:
                 cure = f"quote any value that holds a {'comma' if self.delimiter == ',' else 'space'}"
                 raise reading.error(f"this row has {counted(len(row), 'cell')}, and the table {width}; {cure}", line)
             if not cell:
-                if "".join(row).strip():
+                if not _is_blank(row):
                     empty.append(line)
             elif cell != name:  # files that were joined repeat their header
                 if len(row) > 1 and _SUMMARY.fullmatch(row[label]):

@@ -20,6 +20,7 @@ from symq.laws import Empirical
 
 _SMALLEST, _LARGEST = 1e-100, 1e100
 _EPOCH_SECONDS = (9e8, 4.2e9)  # the years 1998 to 2103
+_SHEET_DAYS = (36_000, 74_000)  # the same, in days since 1900
 _RISING_ROWS = 6
 
 
@@ -109,8 +110,13 @@ def _numbers_are_instants(column: Column, values: np.ndarray, epoch: str | None)
                 column.cells[index], f"is far from the other rows, which are epoch timestamps in {epoch}"
             )
         return True
-    if column.reading.timestamps is None and column.reading.arrivals and _is_rising(np.clip(values, -1e300, 1e300)):
-        raise _ambiguous(column, "its numbers are in order")
+    if column.reading.timestamps is None and column.reading.arrivals:
+        if _SHEET_DAYS[0] < values.min() < values.max() < min(_SHEET_DAYS[1], 1.1 * values.min()):
+            raise _ambiguous(
+                column, f"its numbers look like a spreadsheet's days ({column.reading.option('file_unit', 'd')})"
+            )
+        if _is_rising(np.clip(values, -1e300, 1e300)):
+            raise _ambiguous(column, "its numbers are in order")
     return bool(column.reading.timestamps)
 
 

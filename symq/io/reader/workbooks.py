@@ -70,7 +70,9 @@ def _rows(sheet: Any, reading: Reading) -> Iterator[Row]:
     rows = enumerate(sheet.iter_rows(values_only=True), start=1)
     while True:
         with _guarded(reading):
-            batch = [(line, [_text(value) for value in values]) for line, values in islice(rows, _BATCH)]
+            batch = [
+                (line, [] if values == (None,) else list(map(_text, values))) for line, values in islice(rows, _BATCH)
+            ]
         if not batch:
             return
         limits.check(batch[-1][0], SHEET_ROWS, f"the number of rows in {reading.source}, so far,")
