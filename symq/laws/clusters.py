@@ -6,7 +6,7 @@ Times that share their leading bits form a cluster t = c(1 + δ), with 0 ≤ δ 
 
 and the last two factors are a power series in δ, majorised by exp((j + x)δ). So a cluster enters only through its
 power sums Σδ^k. Those are exact, come from integers, and serve every rate. The terms from order K on add at most
-(rε)^K/K!·e^(rε) of e^(-x)·x^j, where r = j + x.
+(rε)^K/K!·e^(rε) of e^(-x)·x^j, where r = j + x. With majorants, this holds for derivatives in λ too.
 """
 
 from __future__ import annotations
@@ -25,6 +25,7 @@ _LEADING_BITS = 8
 _WIDTH = Fraction(2, 2**_LEADING_BITS)  # ε
 _LEAST_SIZE = 2
 """Clusters pay where they hold, on average, this many times for each term of their series."""
+_SPARE_ORDERS = 4  # a second pass over the times costs more than these
 _ENTRIES = 200_000
 
 
@@ -49,7 +50,7 @@ class Clusters:
                 offsets = [integer - edge for integer in self.integers[start:stop]]
                 terms = [count * offset**have for offset, count in zip(offsets, self.counts[start:stop], strict=True)]
                 known.append([*sums, sum(terms)])
-                for _ in range(have + 1, order):
+                for _ in range(have + 1, order + _SPARE_ORDERS):
                     terms = list(map(mul, terms, offsets))
                     known[-1].append(sum(terms))
             self._sums = known
@@ -59,20 +60,25 @@ class Clusters:
     def poisson_sums(self, ar: Arithmetic, rate: Numbers, count: int) -> Numbers | None:
         """Σ e^(-λt)·(λt)^j/j! over the times, for j < count. None where the clusters would save no work."""
         means = ar.number(self.edges) * rate / self.denominator
-        reach = (abs(means[-1]) + count) * _WIDTH
+        reach = (means[-1].majorant() + count) * _WIDTH
         order = _order(float(reach.approx()), ar.bits, len(self.integers) // (_LEAST_SIZE * len(self.edges)))
         if order is None:
             return None
-        moments = self._moments(ar, order)
+        moments, leading, degrees = self._moments(ar, order), (-means).exp(), range(min(order, count))
         decay = (-means).powers(order) / ar.number([math.factorial(k) for k in range(order)])[:, None]
-        damped = ar.stack([moments[0], *((moments[m:] * decay[: order - m]).sum() for m in range(order))])
-        weights, block = (damped * (-means).exp()).T, max(_ENTRIES // count, 1)
-        blocks = (slice(start, start + block) for start in range(0, len(self.edges), block))
-        sums = ar.total(*(means[part].power_sums(weights[part], count) for part in blocks))
-        binomials = ar.number([[math.comb(j, m) for m in range(order)] for j in range(count)])
-        rest = sums[:, 0] * (reach**order * reach.exp() / math.factorial(order))
-        inverse_factorials = from_ratios(ar.number(1), 1 / ar.number(np.arange(1, count)))
-        return (sums[:, 1:] * binomials).sum(axis=1).widened(abs(rest)) * inverse_factorials
+        damped = ar.stack([(moments[m:] * decay[: order - m]).sum() for m in degrees])  # Σδ^m·e^(-xδ)
+        binomials = ar.number([[math.comb(j, m) for m in degrees] for j in range(count)])
+        sums = (_power_sums(ar, means, (damped * leading).T, count) * binomials).sum(axis=1)
+        sizes = _power_sums(ar, means.majorant(), (moments[0] * leading.majorant())[:, None], count)[:, 0]
+        rest = sizes * (reach**order * reach.exp() / math.factorial(order))
+        return sums.widened(rest) * from_ratios(ar.number(1), 1 / ar.number(np.arange(1, count)))
+
+
+def _power_sums(ar: Arithmetic, values: Numbers, weights: Numbers, count: int) -> Numbers:
+    """In blocks, so that each is one matrix product of modest size."""
+    block = max(_ENTRIES // count, 1)
+    parts = (slice(start, start + block) for start in range(0, len(values), block))
+    return ar.total(*(values[part].power_sums(weights[part], count) for part in parts))
 
 
 def _order(reach: float, bits: int, most: int) -> int | None:

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from decimal import Context, Decimal
 from fractions import Fraction
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -49,6 +50,15 @@ class Empirical(Law):
     @classmethod
     def _scaled(cls, numbers: np.ndarray, scale: Fraction) -> Empirical:
         return cls._from_fields(cls(numbers)._numbers, scale)
+
+    def _redrawn(self, positions: np.ndarray) -> Empirical:
+        """The law of the samples at these positions. It inherits their integers, which are slow to find."""
+        numbers, (integers, denominator) = self._tally[0], self._integers
+        counts = np.bincount(self._ranks[positions], minlength=len(numbers))
+        law = self._from_fields(self._numbers[positions], self._scale)
+        vars(law)["_tally"] = numbers[counts > 0], counts[counts > 0]
+        vars(law)["_integers"] = list(compress(integers, counts.tolist())), denominator
+        return law
 
     def _assign(self, *values: Any) -> None:
         super()._assign(*values)
@@ -95,7 +105,7 @@ class Empirical(Law):
         """The distinct numbers in rising order, and how often each occurs."""
         return np.unique(self._numbers, return_counts=True)
 
-    @property
+    @cached_property
     def _ranks(self) -> np.ndarray:
         return np.searchsorted(self._tally[0], self._numbers)
 
@@ -155,6 +165,12 @@ class Empirical(Law):
             return clustered[0]
         return ar.total(*(weights.dot((times * -s).exp()) for times, weights in self._blocks(ar)))
 
+    def _transforms(self, ar: Arithmetic, step: Numbers, count: int) -> Numbers:
+        if self._is_clustered(ar):
+            return super()._transforms(ar, step, count)
+        blocks = (((times * -step).exp(), weights) for times, weights in self._blocks(ar))
+        return ar.total(*(factors.power_sums(weights * factors, count) for factors, weights in blocks))
+
     def _counts(self, ar: Arithmetic, rate: Numbers, n: int) -> Counts:
         def probabilities(count: int) -> Numbers:
             if (clustered := self._clustered(ar, rate, count)) is not None:
@@ -167,11 +183,12 @@ class Empirical(Law):
         """The atoms, few enough at a time that memory stays small at any precision."""
         return (self._atoms(ar, slice(start, start + _BLOCK)) for start in range(0, len(self._tally[0]), _BLOCK))
 
+    def _is_clustered(self, ar: Arithmetic) -> bool:
+        return isinstance(ar.plain, PrecisionArithmetic) and len(self._tally[0]) >= _CLUSTERED_FROM
+
     def _clustered(self, ar: Arithmetic, rate: Numbers, count: int) -> Numbers | None:
         """The first counts by the route for many times at high precision, where that applies."""
-        if not isinstance(ar, PrecisionArithmetic) or len(self._tally[0]) < _CLUSTERED_FROM:
-            return None
-        sums = self._clusters.poisson_sums(ar, rate, count)
+        sums = self._clusters.poisson_sums(ar, rate, count) if self._is_clustered(ar) else None
         return None if sums is None else sums / self._size
 
     def _count_ratio(self, ar: Arithmetic, rate: Numbers, j: Any) -> Numbers:
