@@ -64,6 +64,7 @@ class FileFlags:
 
     def read(self, path: str, column: str | None, name: str | None = None) -> Measured:
         """The times in --name-file, or with no name in a command's own file. Warnings go to standard error."""
+        from symq.fitting.correlation import dependence
         from symq.io import files
         from symq.io.reader.options import Reading
 
@@ -78,6 +79,8 @@ class FileFlags:
             **options,
         )
         measured = _under(f"--{name}-file", files.read, path, reading) if name else files.read(path, reading)
+        if warning := dependence(measured.law):
+            reading.warn(warning)
         for note in reading.notes:
             tell(f"warning: {note}")
         return measured
