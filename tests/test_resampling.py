@@ -1,0 +1,105 @@
+from decimal import Decimal
+from operator import methodcaller
+
+import numpy as np
+import pytest
+import sympy as sp
+from scipy import stats
+
+from symq import Deterministic, Empirical, Exponential, InvalidInput, LimitExceeded, Mixture, Queue, UnstableQueue
+from symq.cli import sampling
+from symq.resampling import bootstrap
+from symq.testing import assert_close
+
+TIMES = np.random.default_rng(1).gamma(3, 0.25, 60).round(2)
+
+
+def resamples(count, seed=0):
+    return np.array([TIMES[np.random.default_rng([seed, i]).integers(60, size=60)] for i in range(count)])
+
+
+def test_the_ends_are_order_statistics_of_the_resampled_formula():
+    drawn = resamples(199, seed=7)
+    waits = np.sort(0.8 * (drawn**2).mean(axis=1) / (2 - 1.6 * drawn.mean(axis=1)))
+    queue = Queue(arrival_rate=0.8, service=TIMES)
+    found = bootstrap(queue, "mean_wait", resamples=199, confidence=0.9, seed=7)
+    assert_close([found.lower, found.value, found.upper], [waits[9], queue.mean_wait(), waits[-10]])
+    assert (found.confidence, found.resamples, found.seed, found.unstable) == (0.9, 199, 7, 0)
+
+
+def test_it_agrees_with_scipy_within_the_noise_of_resampling():
+    found = bootstrap(TIMES, "mean")
+    want = stats.bootstrap((TIMES,), np.mean, method="percentile", random_state=1).confidence_interval
+    assert_close([found.lower, found.upper], list(want), rel=0.02)
+
+
+def test_the_seed_decides():
+    first, again, other = (repr(bootstrap(TIMES, "variance", resamples=39, seed=seed)) for seed in (1, 1, 2))
+    assert first == again != other
+
+
+def test_unstable_resamples_lie_at_the_end_that_load_leads_to():
+    rate = round(0.97 / TIMES.mean(), 3)
+    queue, loads = Queue(arrival_rate=rate, service=TIMES), np.sort(rate * resamples(39).mean(axis=1))
+    wait, idle = (bootstrap(queue, m, resamples=39) for m in ("mean_wait", lambda q: q.probability(0)))
+    assert wait.unstable == idle.unstable == (loads >= 1).sum() > 0
+    assert wait.upper is idle.lower is None
+    assert_close(idle.upper, 1 - loads[0])
+    with pytest.raises(UnstableQueue):
+        bootstrap(Queue(arrival_rate=2, service=TIMES), "mean_wait")
+
+
+def test_values_below_the_range_of_floats_keep_their_order():
+    queue = Queue(arrival_rate=0.1, service=TIMES, capacity=400)
+    loss = bootstrap(queue, "blocking_probability", resamples=19, confidence=0.8)
+    logarithm = bootstrap(queue, lambda q: q.blocking_probability().log(), resamples=19, confidence=0.8)
+    assert float(loss.upper) == 0
+    assert_close([loss.lower.log(), loss.upper.log()], [logarithm.lower, logarithm.upper])
+
+
+def test_arrivals_mixtures_and_plain_numbers():
+    found = bootstrap(Queue(arrivals=TIMES, service=Exponential(mean=0.3)), "load", resamples=39)
+    means = resamples(39).mean(axis=1)
+    assert_close([found.lower, found.upper], [0.3 / means.max(), 0.3 / means.min()])
+    mixed = bootstrap(Mixture([0.5, 0.5], [Deterministic(1), TIMES]), lambda law: float(law.mean()), resamples=39)
+    assert_close(mixed.upper, (1 + means.max()) / 2)
+    assert_close(bootstrap(Queue(arrival_rate=0.5, service=[0, 1]), "load", resamples=39).lower, 0.25)
+
+
+@pytest.mark.parametrize(
+    ("model", "measure", "options", "message"),
+    [
+        (Queue(arrival_rate=1, service=Deterministic(0.5)), "load", {}, "needs measured times"),
+        (Queue(arrival_rate=sp.Symbol("x"), service=TIMES), "load", {}, "no value for x"),
+        (Queue(arrival_rate=1, service=TIMES), "tail", {}, "must be a function"),
+        (TIMES, lambda law: law.survival([1, 2]), {}, "one number"),
+        (TIMES, "mean", {"resamples": 38}, "at least 39"),
+        (TIMES, "mean", {"confidence": 95}, "between 0 and 1"),
+        (TIMES, "mean", {"seed": -1}, "seed"),
+    ],
+)
+def test_bad_input(model, measure, options, message):
+    with pytest.raises(InvalidInput, match=message):
+        bootstrap(model, measure, **options)
+
+
+def test_limits():
+    for samples, count in ((TIMES, 100_001), (np.ones(100_001), 1000)):
+        with pytest.raises(LimitExceeded):
+            bootstrap(samples, "mean", resamples=count)
+
+
+def test_the_report_of_a_command():
+    queue = Queue(arrival_rate=1, service=Empirical(TIMES), capacity=50)
+    measures = {"blocking_probability": methodcaller("blocking_probability")}
+    report = sampling.BootstrapFlags(True, "39", "90%").report(
+        queue, measures, {"blocking_probability": Decimal("1e-9")}
+    )
+    found = bootstrap(queue, "blocking_probability", resamples=39, confidence=0.9)
+    ends = report["bootstrap"]["intervals"]["blocking_probability"]
+    assert_close([ends["lower"], ends["upper"]], [found.lower, found.upper], rel=5e-3)
+    assert "below 1 in 60" in report["extrapolation"]
+    assert "90% confidence, from 39 resamples with seed 0\n" in sampling.text(report)
+    assert sampling.BootstrapFlags().report(queue, measures, {"blocking_probability": Decimal("0.1")}) == {}
+    with pytest.raises(InvalidInput, match="--seed needs --bootstrap"):
+        sampling.BootstrapFlags(seed="1").report(queue, measures, {})
