@@ -1,5 +1,6 @@
 """What every benchmark shares. A module bench_*.py lists its races in RACES; run.py runs them."""
 
+import os
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -19,13 +20,18 @@ class Race:
     """The relative difference between our answer and theirs, where they answer the same question."""
 
 
+def processor_time():
+    """Of this process and of the child processes that have ended."""
+    return time.process_time() + sum(os.times()[2:4])
+
+
 def best_time(route, *, seconds=1.5, rounds=200):
     """The least processor time over several rounds, after one to warm up, and the answer of round 0."""
-    start = time.process_time()
+    start = processor_time()
     answer = route(0)
-    first, times = time.process_time() - start, []
+    first, times = processor_time() - start, []
     while first < 5 and len(times) < rounds and sum(times) < seconds:
-        start = time.process_time()
+        start = processor_time()
         route(len(times) + 1)
-        times.append(time.process_time() - start)
+        times.append(processor_time() - start)
     return min(times, default=first), answer
