@@ -11,6 +11,7 @@ from symq.errors import (
     UnstableQueue,
     UnsupportedModel,
 )
+from symq.fitting import Fit, Fits, fit
 from symq.io.files import read_law
 from symq.io.law_text import parse_law
 from symq.laws import (
@@ -32,14 +33,18 @@ from symq.quantities.bound import Bound
 from symq.quantities.quantity import Quantity
 from symq.quantities.results import Interval
 from symq.queues import Queue
+from symq.resampling import ConfidenceInterval, bootstrap
 from symq.verification import Verdict, verify_claim, verify_formula
 
 __all__ = [
     "Bound",
+    "ConfidenceInterval",
     "Deterministic",
     "Empirical",
     "Erlang",
     "Exponential",
+    "Fit",
+    "Fits",
     "Gamma",
     "HyperExponential",
     "Interval",
@@ -62,6 +67,8 @@ __all__ = [
     "UnsupportedModel",
     "Verdict",
     "Weibull",
+    "bootstrap",
+    "fit",
     "parse_law",
     "read_law",
     "verify_claim",

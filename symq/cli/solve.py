@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from operator import methodcaller
+
+from symq.cli import sampling
 from symq.cli.options import OutputFlags, QueueFlags, flag_groups
+from symq.cli.sampling import BootstrapFlags
 
 
 @flag_groups
-def solve(flags: QueueFlags, output: OutputFlags) -> None:
+def solve(flags: QueueFlags, output: OutputFlags, resampling: BootstrapFlags) -> None:
     """Compute the steady-state measures of a queue.
 
     \b
@@ -30,8 +34,10 @@ def solve(flags: QueueFlags, output: OutputFlags) -> None:
 
     queue = flags.numeric_queue()
     results = {name: output.number(getattr(queue, name)()) for name in MEASURES if name != "load"}
+    sureness = resampling.report(queue, {name: methodcaller(name) for name in MEASURES}, results)
     if output.json:
-        print(tables.to_json(reports.understood(queue, output.digits) | results))
+        print(tables.to_json(reports.understood(queue, output.digits) | results | sureness))
     else:
         print(reports.heading(queue))
         print(tables.table(results.items()))
+        print(sampling.text(sureness), end="")

@@ -105,9 +105,11 @@ RACES = [
     Race(
         "10,000 loads of M/E2/1/20",
         "a loop over `gth_solve`",
-        lambda trial: Queue(arrival_rate=RATE, service=Erlang(2, mean=1), capacity=20)
-        .blocking_probability()
-        .evaluate({RATE: loads(trial)}),
+        lambda trial: (
+            Queue(arrival_rate=RATE, service=Erlang(2, mean=1), capacity=20)
+            .blocking_probability()
+            .evaluate({RATE: loads(trial)})
+        ),
         gth_loop,
         50,
         apart,
@@ -120,7 +122,14 @@ RACES = [
         100,
         lambda ours, theirs: abs((theirs / ours).subs(RATE, sp.Rational(1, 2)) - 1),
     ),
-    Race("M/D/1/100 to 50 digits", "mpmath `lu_solve`", lambda trial: md1(half(trial), 100).evalf(50), lu_blocking, 100, apart),
+    Race(
+        "M/D/1/100 to 50 digits",
+        "mpmath `lu_solve`",
+        lambda trial: md1(half(trial), 100).evalf(50),
+        lu_blocking,
+        100,
+        apart,
+    ),
     Race(
         "`enclose(50)` of M/D/1/200",
         "our `evalf(50)`",
@@ -132,7 +141,9 @@ RACES = [
     Race(
         "The whole `symq solve` process",
         "`import quantecon` alone",
-        lambda trial: process("-m", "symq", "solve", "--arrival-rate", "0.5", "--service", "det(1)", "--capacity", "30"),
+        lambda trial: process(
+            "-m", "symq", "solve", "--arrival-rate", "0.5", "--service", "det(1)", "--capacity", "30"
+        ),
         lambda trial: process("-c", "import quantecon"),
         1,
     ),
