@@ -1,0 +1,38 @@
+"""The same queue with one thing changed."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import sympy as sp
+
+from symq.errors import InvalidInput
+from symq.laws import Exponential
+from symq.laws.scaling import scaled
+from symq.quantities.models import positive
+from symq.queues.queue import Queue
+
+
+def waiting_places(queue: Queue) -> int | None:
+    return None if queue.capacity is None else queue.capacity - queue.servers
+
+
+def with_counts(queue: Queue, servers: Any, capacity: Any) -> Queue:
+    return Queue(arrivals=queue.arrivals, service=queue.service, servers=servers, capacity=capacity)
+
+
+def with_arrival_rate(queue: Queue, rate: sp.Expr) -> Queue:
+    """Arrivals that are not Poisson keep the shape of their law, and are stretched in time."""
+    positive(rate, "the arrival rate")
+    if queue.arrivals._kendall == "M":
+        return queue._replace(arrivals=Exponential._from_fields(rate))
+    if queue.arrival_rate == 0:
+        raise InvalidInput("the mean time between arrivals is infinite, so they have no rate to change")
+    return queue._replace(arrivals=scaled(queue.arrivals, queue.arrival_rate / rate))
+
+
+def full_rate(queue: Queue) -> sp.Expr:
+    """The arrival rate at which the load is 1."""
+    if (mean := queue.service._moment(1)) is sp.oo:
+        raise InvalidInput("the mean service time is infinite, so the load is infinite at every arrival rate")
+    return queue.servers / mean

@@ -1,0 +1,64 @@
+"""On which side of a limit a measure lies, also when it is within rounding of it, or on it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+
+import sympy as sp
+from flint import arb
+
+from symq.errors import NoClosedForm, PrecisionError
+from symq.quantities import views
+from symq.quantities.arithmetics.balls import Balls
+from symq.quantities.arithmetics.floats import Floats
+from symq.quantities.nodes import Node
+from symq.quantities.quantity import Quantity
+from symq.quantities.signs import exact_sign
+
+_BITS = (96, 384)
+_MARGIN = 64  # the errors of floats are estimates, so they decide only from well outside them
+
+
+@dataclass(frozen=True)
+class Reading:
+    side: int
+    """-1 below the limit, 0 on it and 1 above it."""
+    value: arb
+    """The measure, to plan the next step of a search by."""
+
+    @property
+    def meets(self) -> bool:
+        return self.side <= 0
+
+
+def compare(
+    measure: Quantity, limit: sp.Expr, *, proves: bool = False, exactly: Callable[[], sp.Expr] | None = None
+) -> Reading:
+    """By floats, then balls, then the closed form, which alone can show a tie, and last by as many digits as it takes.
+
+    With `proves`, only proved balls and closed forms are used.
+    """
+    value = arb.nan()
+    for bits, value in _estimates(measure._node, proves):
+        with Balls(bits) as ar:
+            gap = value - ar.number(limit).entries[()]  # type: ignore[attr-defined]
+        if gap > 0 or gap < 0 or gap.is_zero():
+            return Reading(int(gap > 0) - int(gap < 0), value)
+    with suppress(NoClosedForm, PrecisionError):
+        expr = measure.expr if exactly is None else exactly()
+        if not expr.has(sp.Integral, sp.Sum):
+            return Reading(exact_sign(expr - limit), value)
+    return Reading(views.sign((measure - limit)._node, proves=proves), value)
+
+
+def _estimates(node: Node, proves: bool) -> Iterator[tuple[int, arb]]:
+    if not proves and (numbers := views.run(node, Floats())) is not None:
+        with Balls(64) as wider:
+            ball = numbers.ar.raised(numbers, wider).entries[()]
+            ball += arb(0, _MARGIN) * ball.rad()
+        yield 64, ball
+    for bits in _BITS:
+        if (numbers := views.run(node, Balls(bits, proves=proves))) is not None:
+            yield bits, numbers.entries[()]

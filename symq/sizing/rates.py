@@ -1,0 +1,177 @@
+"""The highest arrival rate."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from decimal import Context, Decimal
+from typing import Any
+
+import sympy as sp
+
+from symq.errors import InvalidInput, PrecisionError
+from symq.quantities import views
+from symq.quantities.arithmetics import Arithmetic, Numbers, Unresolved
+from symq.quantities.arithmetics.balls import Balls
+from symq.quantities.arithmetics.floats import Floats
+from symq.quantities.arithmetics.multiprecision import to_mpf
+from symq.quantities.inputs import exact
+from symq.quantities.nodes import Method
+from symq.quantities.quantity import Quantity, computed, formula
+from symq.quantities.roots import find_root
+from symq.quantities.signs import exact_sign
+from symq.queues import Queue
+from symq.queues.variants import full_rate, waiting_places, with_arrival_rate
+from symq.sizing.targets import Target, read_targets, require_numbers, require_queue, shown
+
+# The search runs over x, the load of a finite queue and load/(1 - load) of any other. These bound log2 x.
+_REACH = 4096
+_TAIL_REACH = 16  # a tail has no simple limit in overload to compare with
+_BATCH_REACH = 64  # arrivals that can coincide wait for each other at any rate
+_NEAR = sp.Rational(1, 2**26)
+
+
+def arrival_rate(queue: Queue, **target: Any) -> Quantity:
+    """The highest arrival rate that meets every target, such as `mean_wait=5`. At that rate one is equalled.
+
+    The queue's own rate is ignored. Arrivals that are not Poisson keep the shape of their law, and are stretched in
+    time. `enclose` proves that its lower end meets the targets and that its upper end does not.
+
+    >>> from symq import Deterministic, Queue
+    >>> arrival_rate(Queue(arrival_rate=1, service=Deterministic(1)), mean_wait=1)
+    0.666666666667
+    """
+    if require_queue(queue).arrivals._kendall == "M":
+        queue = with_arrival_rate(queue, sp.S.One)
+    require_numbers(queue)
+    given = read_targets(target)
+    full_rate(queue)
+    for each in given:
+        each.require_reachable(queue, "however low the arrival rate")
+        if each.name.startswith("mean") and queue.capacity is None and queue.servers == 1 and not _has_variance(queue):
+            reason = f"the service time has infinite variance, so {each.name} is infinite at every rate"
+            raise each.unreachable(reason, formula(sp.oo))
+    targets = tuple(each for each in given if not _always_met(each, queue))
+    if not targets:
+        raise _no_highest(given, f"at every rate{' that keeps the queue stable' * (queue.capacity is None)}")
+    low, high = _bracket(queue, targets)
+    if low == high:
+        return formula(_rate(queue, low))
+    binding = tuple(each for each in targets if _side(queue, (each,), high) > 0)
+    method = Method()
+    for each in binding:
+        method |= _measure(queue, each, low)._node.method
+    return computed(_highest, queue, binding, low, high, method=method)
+
+
+def rounded_down(queue: Queue, rate: Quantity, digits: int, *, proves: bool = False, **target: Any) -> Decimal:
+    """The highest decimal of this many digits that meets the targets. With `proves`, the next is shown to miss one."""
+    targets, steps = read_targets(target), Context(prec=digits, Emin=-(10**9), Emax=10**9)
+
+    def meets(candidate: Decimal) -> bool:
+        if queue.capacity is None and exact_sign(full_rate(queue) - exact(candidate)) <= 0:
+            return False
+        return all(each.read(with_arrival_rate(queue, exact(candidate)), proves=proves).meets for each in targets)
+
+    near = views.decimals(rate._node, digits)[()]
+    if not meets(near):
+        near = steps.next_minus(near)
+    if proves and (not meets(near) or meets(steps.next_plus(near))):
+        raise PrecisionError(f"the search found {near}, but the proof contradicts it; please report this queue")
+    return near
+
+
+def _has_variance(queue: Queue) -> bool:
+    return queue.service._moment(2) is not sp.oo
+
+
+def _rate(queue: Queue, x: Any) -> Any:
+    return (x if queue.capacity else x / (1 + x)) * full_rate(queue)
+
+
+def _measure(queue: Queue, target: Target, x: sp.Expr) -> Quantity:
+    return target.measure(with_arrival_rate(queue, _rate(queue, x)))
+
+
+def _side(queue: Queue, targets: tuple[Target, ...], x: sp.Expr) -> int:
+    """1 if some target is missed, 0 if none is but one is equalled, and otherwise -1."""
+    return max(target.read(with_arrival_rate(queue, _rate(queue, x))).side for target in targets)
+
+
+def _always_met(target: Target, queue: Queue) -> bool:
+    """Whether the limit is at or above what the measure tends to as the rate rises."""
+    places, mean = waiting_places(queue), queue.service._moment(1)
+    if target.is_constant(queue):
+        return True
+    if target.is_share or (target.name == "load" and places is None):
+        return exact_sign(target.limit - 1) >= 0
+    if places is None or target.name == "load":
+        return False
+    wait = places * mean / queue.servers  # whoever is admitted takes the last place
+    most = {"mean_queue": places, "mean_wait": wait, "mean_sojourn": wait + mean}[target.name]
+    return exact_sign(target.limit - most) >= 0
+
+
+def _bracket(queue: Queue, targets: tuple[Target, ...]) -> tuple[sp.Expr, sp.Expr]:
+    """Powers of 2 on either side of the answer in x, or the answer twice."""
+    two, near = sp.Integer(2), 0
+    side = first = _side(queue, targets, two**near)
+    if first > 0:
+        coincide = queue.arrivals._may_vanish and queue.arrivals.survival(0) < 1
+        reach = _BATCH_REACH if coincide else _REACH
+    else:
+        reach = _TAIL_REACH if queue.capacity and all(target.t is not None for target in targets) else _REACH
+    far = near
+    while side == first != 0:
+        if abs(far) >= reach:
+            raise _out_of_reach(queue, targets, two**far, met=first < 0)
+        near, far = far, 2 * far or -first
+        side = _side(queue, targets, two**far)
+    while side and abs(far - near) > 1:
+        middle = (near + far) // 2
+        if (found := _side(queue, targets, two**middle)) == first:
+            near = middle
+        else:
+            far, side = middle, found
+    return (two ** min(near, far), two ** max(near, far)) if side else (two**far, two**far)
+
+
+def _out_of_reach(queue: Queue, targets: tuple[Target, ...], x: sp.Expr, *, met: bool) -> InvalidInput:
+    rate = _rate(queue, x)
+    if met:
+        return _no_highest(targets, f"at every rate up to {shown(formula(rate))}, the highest that symq tries")
+    missed = next(target for target in targets if _side(queue, (target,), x) > 0)
+    best = _measure(queue, missed, x)
+    return missed.unreachable(f"even at a rate of {shown(formula(rate))}, {missed.label} is {shown(best)}", best)
+
+
+def _no_highest(targets: tuple[Target, ...], where: str) -> InvalidInput:
+    said = " and ".join(map(str, targets))
+    return InvalidInput(f'there is no highest arrival rate: "{said}" holds {where}; set a target that binds')
+
+
+def _highest(ar: Arithmetic, queue: Queue, targets: tuple[Target, ...], low: sp.Expr, high: sp.Expr) -> Numbers:
+    def excess(ar: Arithmetic, x: Numbers) -> Numbers:
+        ratios = (_measure(queue, target, _centre(x))._node.compute(ar) / target.limit for target in targets)
+        return ar.stack([ratio.log() for ratio in ratios]).max()
+
+    equation = " or ".join(f"{target.label} = {target.limit}" for target in targets)
+    x = None
+    if ar.bits > Floats.bits:  # floats find most of the way, at a small part of the cost
+        with suppress(Unresolved, FloatingPointError):
+            with Floats() as floats:
+                near = _centre(find_root(floats, excess, low, high, equation=equation))
+            x = find_root(ar, excess, near * (1 - _NEAR), near * (1 + _NEAR), equation=equation)
+    if x is None:
+        x = find_root(ar, excess, low, high, equation=equation)
+    # The signs were seen at the centres of rounded numbers, which may lie just outside the root's own radius.
+    return _rate(queue, x.widened(x * sp.Rational(4, 2**ar.bits)))
+
+
+def _centre(x: Any) -> sp.Expr:
+    """A number's midpoint, exactly, since a queue takes only exact parameters."""
+    if isinstance(x.ar, Floats):
+        with Balls(64) as wider:
+            x = x.ar.raised(x.midpoint(), wider)
+    entry = x.entries[()]
+    sign, mantissa, exponent, _ = (entry if hasattr(entry, "_mpf_") else to_mpf(entry))._mpf_
+    return (-1) ** sign * int(mantissa) * sp.Integer(2) ** int(exponent)

@@ -1,0 +1,182 @@
+"""A target: an upper limit on one measure."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import sympy as sp
+
+from symq import limits
+from symq.errors import InvalidInput, PrecisionError
+from symq.quantities import results, views
+from symq.quantities.inputs import exact, show
+from symq.quantities.models import non_negative
+from symq.quantities.quantity import Quantity, formula
+from symq.quantities.symbols import names
+from symq.queues import Queue
+from symq.queues.variants import waiting_places
+from symq.sizing.comparison import Reading, compare
+
+# Each of these rises with the arrival rate and falls with the servers, which is what makes a search sound.
+_SHARES = {
+    "blocking_probability": "at most {share} of arrivals are lost",
+    "wait_probability": "at most {share} have to wait",
+    "wait_tail": "at most {share} wait longer than {t}",
+    "sojourn_tail": "at most {share} stay longer than {t}",
+}
+_WORDS = _SHARES | {
+    "mean_wait": "the mean wait is at most {limit}",
+    "mean_sojourn": "the mean stay is at most {limit}",
+    "mean_queue": "on average at most {limit} are waiting",
+    "load": "the load is at most {limit}",
+}
+_TAILS = ("wait_tail", "sojourn_tail")
+
+
+class UnreachableTarget(InvalidInput):
+    """No size meets the target. `best` is the value that the measure approaches, or the best within symq's limits."""
+
+    def __init__(self, message: str, best: Quantity | None = None) -> None:
+        super().__init__(message)
+        self.best = best
+
+
+@dataclass(frozen=True)
+class Target:
+    name: str
+    limit: sp.Expr
+    t: sp.Expr | None = None
+
+    def __str__(self) -> str:
+        """The target in words."""
+        percent = 100 * self.limit
+        is_short = percent.is_Rational and (1000 * percent).is_Integer
+        share = f"{show(percent)}%" if is_short else f"a share {_short(self.limit)}"
+        return _WORDS[self.name].format(share=share, limit=_short(self.limit), t=self.t is None or _short(self.t))
+
+    @property
+    def label(self) -> str:
+        return self.name if self.t is None else f"{self.name}({_short(self.t)})"
+
+    @property
+    def is_share(self) -> bool:
+        return self.name in _SHARES
+
+    def measure(self, queue: Queue) -> Quantity:
+        return getattr(queue, self.name)(*(() if self.t is None else (self.t,)))
+
+    def read(self, queue: Queue, *, proves: bool = False) -> Reading:
+        """How the queue's measure compares with the limit."""
+        measure, exactly = self.measure(queue), None
+        is_markovian = queue.arrivals._kendall == queue.service._kendall == "M"
+        if self.name == "blocking_probability" and is_markovian and waiting_places(queue):
+            exactly = partial(_markovian_blocking, queue)
+            if queue._load == 1 and queue.servers <= limits.FORMULA_STATES:
+                measure = formula(exactly())
+        try:
+            return compare(measure, self.limit, proves=proves, exactly=exactly)
+        except PrecisionError as error:
+            if error.absolute_bound is None:
+                raise
+            raise PrecisionError(
+                f"{self.label} of {queue.kendall} is within {error.absolute_bound} of the target, and symq cannot tell "
+                "on which side; move the target a little"
+            ) from None
+
+    def without_waiting(self, queue: Queue) -> Quantity:
+        """The measure if nobody waited or were lost: its limit with ever more servers, or ever fewer arrivals."""
+        if self.name == "sojourn_tail":
+            return queue.service.survival(self.t)
+        return queue.service.mean() if self.name == "mean_sojourn" else formula(0)
+
+    def require_reachable(self, queue: Queue, change: str) -> None:
+        """Refuse a limit that even a queue with no waiting would miss, or would only just meet while some do wait."""
+        best = self.without_waiting(queue)
+        side = compare(best, self.limit).side
+        if side > 0 or (side == 0 and not self.is_constant(queue) and not (self.is_share and self.limit == 1)):
+            how = "is always" if self.is_constant(queue) else "stays above"
+            raise self.unreachable(f"{change}, {self.label} {how} {shown(best)}", best)
+
+    def is_constant(self, queue: Queue) -> bool:
+        """Whether neither servers nor arrivals change the measure."""
+        places = waiting_places(queue)
+        if self.name == "blocking_probability":
+            return places is None
+        if self.t is not None and places:  # with bounded service, even the last in line may be sure to make it
+            services = places + (self.name == "sojourn_tail")
+            return compare(queue.service.survival(self.t / services), sp.S.Zero).side == 0
+        return self.name != "load" and places == 0
+
+    def unreachable(self, reason: str, best: Quantity) -> UnreachableTarget:
+        return UnreachableTarget(f'the target "{self}" cannot be met: {reason}', best)
+
+
+def read_targets(given: Mapping[str, Any]) -> tuple[Target, ...]:
+    """The targets of keyword arguments. Those that are None are left out."""
+    given = {name: value for name, value in given.items() if value is not None}
+    t = given.pop("t", None)
+    for name in given:
+        if name not in _WORDS:
+            raise InvalidInput(f"{name[:40]!r} is not a target; choose from {', '.join(_WORDS)}")
+    if not given:
+        raise InvalidInput("give a target, such as a mean_wait of 5, or a wait_tail of 0.2 with a t of 20")
+    if (t is None) == any(name in _TAILS for name in given):
+        raise InvalidInput("a target on wait_tail or sojourn_tail goes with t, the time that few may pass; give both")
+    targets = tuple(
+        Target(name, _amount(limit, f"the target on {name}"), _amount(t, "t") if name in _TAILS else None)
+        for name, limit in given.items()
+    )
+    for target in targets:
+        if target.is_share and target.limit > 1:
+            raise InvalidInput(f"{target.name} is a share from 0 to 1, got {show(target.limit)}; 20% is 0.2")
+    return targets
+
+
+def require_queue(queue: Any) -> Queue:
+    if not isinstance(queue, Queue):
+        raise InvalidInput(f"expected a Queue, got {type(queue).__name__}")
+    return queue
+
+
+def require_numbers(queue: Queue) -> None:
+    if queue.free_symbols:
+        raise InvalidInput(f"no value for {names(queue.free_symbols)}; sizing needs a number for every symbol")
+
+
+def shown(quantity: Quantity) -> str:
+    """A value for a message."""
+    return results.text(views.decimals(quantity._node, 6)[()])
+
+
+def _markovian_blocking(queue: Queue) -> sp.Expr:
+    """B of M/M/s/N at any N, where ties are common: at load 1 that of M/M/1/999 is exactly 0.001.
+
+    Each waiting place turns 1/B into 1 + 1/(ρB).
+    """
+    load, places = queue._load, waiting_places(queue)
+    start = 1 / queue._replace(capacity=queue.servers).blocking_probability().expr
+    if load == 1:
+        return 1 / (start + places)
+    fixed = load / (load - 1)
+    return 1 / (fixed + (start - fixed) / load**places)
+
+
+def _amount(value: Any, name: str) -> sp.Expr:
+    number = exact(value, name)
+    if number.free_symbols:
+        raise InvalidInput(f"{name} must be a number, got {number}")
+    non_negative(number, name)
+    return number
+
+
+def _short(number: sp.Expr) -> str:
+    """Exact where that is short, as 1/3 and 1e-400 are."""
+    if number.is_Rational and 1 < number.q < 1000 and abs(number.p) < 10**6 and 1000**3 % number.q:
+        return str(number)
+    value = views.decimals(formula(number)._node, 20)[()].normalize()
+    if exact(value) != number:
+        return show(number)
+    return format(value, "f") if 0 <= value.adjusted() < 12 else results.text(value)
