@@ -65,6 +65,7 @@ def servers(queue: Queue, *, certify: bool = False, **target: Any) -> int:
         raise targets[0].unreachable("the mean service time is infinite, and so is the load", formula(sp.oo))
     for each in targets:
         each.require_reachable(queue, "however many servers there are")
+    targets = tuple(each for each in targets if each.t is None or not each.is_constant(queue))
     first, last = _fewest_stable(queue), _most_servers(queue)
     limits.check(first, last, "the fewest servers that keep the queue stable")
 

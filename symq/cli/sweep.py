@@ -1,0 +1,166 @@
+"""symq sweep."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+import sys
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from symq.cli.options import OutputFlags, Plot, QueueFlags, flag_groups, text_option
+from symq.errors import InvalidInput
+
+if TYPE_CHECKING:
+    from symq.io.rows import Row
+    from symq.sweeps.plan import Grid, Plan
+
+
+@flag_groups
+def sweep(
+    measures: Annotated[list[str], typer.Argument(metavar="MEASURE", help="One for each column.", show_default=False)],
+    over: Annotated[list[str], text_option("NAME=VALUES", "A parameter and its values. Repeat it for a grid.")],
+    flags: QueueFlags,
+    output: OutputFlags,
+    csv: Annotated[bool, typer.Option("--csv", help="Print CSV.")] = False,
+    file: Annotated[str | None, text_option("FILE", "Write the rows to a .csv or .json file.", "--output")] = None,
+    plot: Plot = None,
+    jobs: Annotated[int, typer.Option(metavar="N", help="Processes to share the points.")] = 1,
+    scheduler: Annotated[str | None, text_option("ADDRESS", "Dask scheduler to share the points.")] = None,
+) -> None:
+    """Compute measures over a grid of parameters.
+
+    \b
+    Examples:
+      symq sweep blocking_probability --over capacity=5:50:5 \\
+          --over load=0.5,0.9 --service "det(1)" --plot loss.png
+      symq sweep mean_wait "wait_tail(20)" --over servers=10:16 \\
+          --arrival-rate 1/18 --service "exp(mean=180)"
+      symq sweep mean_wait --over k=0.5:3:0.25 --arrival-rate 0.8 \\
+          --service "gamma(shape=k, mean=1)" --digits 50 --output waits.csv
+
+    \b
+    MEASURE  blocking_probability, throughput, load, wait_probability,
+             mean_number, mean_queue, mean_wait, mean_sojourn, probability(n),
+             tail(n), wait_tail(t), sojourn_tail(t), wait_quantile(p) or
+             sojourn_quantile(p); or a formula in these and the parameters
+    NAME     arrival_rate, load, servers, capacity, waiting_places, or a symbol
+             in a law or a measure
+    VALUES   1,2,5 or START:STOP or START:STOP:STEP or START:STOP:*FACTOR
+
+    A point with no answer is marked. After Ctrl-C the finished rows are kept.
+    """
+    from symq.cli.app import tell
+    from symq.io import rows as writers
+    from symq.sweeps import executors, table
+    from symq.sweeps.plan import planned
+
+    if csv + output.json + (file is not None) > 1:
+        raise InvalidInput("give only one of --csv, --json and --output; the file's ending sets its format")
+    if jobs != 1 and scheduler is not None:
+        raise InvalidInput("give --jobs or --scheduler, not both")
+    for source in filter(None, (flags.service_file, flags.arrivals_file)):
+        if file and os.path.exists(file) and os.path.exists(source) and os.path.samefile(file, source):
+            raise InvalidInput(f"--output would overwrite the measured times in {file}; choose another name")
+    axes = _axes(over)
+    if axes.keys() & {"arrival_rate", "load"} and not (flags.arrival_rate or flags.arrivals or flags.arrivals_file):
+        flags = dataclasses.replace(flags, arrival_rate="1")
+    plan, grid = planned(flags.queue(), measures, axes, output.digits, output.certify)
+    layout, for_programs = plan.layout, csv or output.json
+    if plot is not None:
+        _check_picture(plot, plan, grid)
+    rows: list[Row] = []
+    try:
+        with ExitStack() as stack:
+            writer = writers.csv_rows if csv else writers.json_rows
+            sink = writer(lambda: sys.stdout, layout) if for_programs else writers.row_file(file, layout)
+            executor = None
+            if scheduler is not None or jobs != 1:
+                executor = stack.enter_context(executors.cluster(scheduler) if scheduler else executors.processes(jobs))
+            write = stack.enter_context(sink)
+            table.collect(plan, grid, rows, write, executor, progress=not (csv and sys.stdout.isatty()))
+    except KeyboardInterrupt:
+        tell(f"interrupted after {len(rows):,} of {len(grid):,} points")
+        raise
+    finally:
+        if rows and not for_programs:
+            print(_heading(plan, grid))
+            print(writers.for_people(layout, rows) if file is None else _summary(rows, file))
+    if plot is not None:
+        _draw(plot, plan, grid, layout.arrays(rows, as_floats=True))
+
+
+def _axes(over: list[str]) -> dict[str, list[Any]]:
+    from symq.io.range_text import parse_values
+    from symq.sweeps.plan import POINTS
+
+    axes = {}
+    for text in over:
+        name, equals, values = text.partition("=")
+        name = name.strip().replace("-", "_")
+        if not equals:
+            raise InvalidInput(f"--over takes NAME=VALUES, such as capacity=1:30; got {text[:60]!r}")
+        if name in axes:
+            raise InvalidInput(f"--over: {name} is given twice; join its values with commas")
+        try:
+            axes[name] = parse_values(values, POINTS)
+        except InvalidInput as error:
+            raise type(error)(f"--over {name[:40]}: {error}") from None
+    return axes
+
+
+def _heading(plan: Plan, grid: Grid) -> str:
+    """The model, with s and N for the counts that are swept, and whatever else is fixed."""
+    from symq.quantities.inputs import spell
+
+    queue, swept = plan.queue, set(plan.parameters)
+    capacity = "N" if swept & {"capacity", "waiting_places"} else queue.capacity
+    parts = [*queue.kendall.split("/")[:2], "s" if "servers" in swept else queue.servers, capacity]
+    if queue.arrivals._kendall == "M":
+        arrivals = "Poisson arrivals" + ("" if plan.sets_rate else f" at rate {spell(queue.arrival_rate)}")
+    else:
+        arrivals = f"arrivals {queue.arrivals!r}" + " stretched to each rate" * plan.sets_rate
+    model = "/".join(str(part) for part in parts if part is not None)
+    return f"{model}: {arrivals}, service {queue.service!r}\n{_points(len(grid))} over {', '.join(plan.parameters)}\n"
+
+
+def _summary(rows: list[Row], file: str) -> str:
+    from collections import Counter
+
+    from symq.io import tables
+
+    marked = Counter(row.status for row in rows if row.status != "ok")
+    return f"wrote {_points(len(rows))} to {tables.cell(file)}" + "".join(f", {n:,} {s}" for s, n in marked.items())
+
+
+def _points(count: int) -> str:
+    return f"{count:,} point{'s' * (count != 1)}"
+
+
+def _across(plan: Plan, grid: Grid) -> tuple[str, int]:
+    """The parameter with the most values, which lies along the picture, and the number of curves."""
+    lengths = [len(axis) for axis in grid.axes]
+    return plan.parameters[lengths.index(max(lengths))], len(grid) // max(lengths)
+
+
+def _check_picture(path: str, plan: Plan, grid: Grid) -> None:
+    from symq import limits
+    from symq.io.plots import style
+    from symq.io.plots.sweep import CURVES
+
+    style.check_path(path)
+    limits.check(_across(plan, grid)[1], CURVES, "the number of curves in the picture")
+
+
+def _draw(path: str, plan: Plan, grid: Grid, columns: dict[str, Any]) -> None:
+    from symq.io.plots import style
+    from symq.io.plots.sweep import curves
+
+    x = _across(plan, grid)[0]
+    if plan.certify:
+        columns |= {name: columns[f"{name}_upper"] for name in plan.measures}
+    with style.picture(path, len(plan.measures)) as panels:
+        for name, ax in zip(plan.measures, panels, strict=True):
+            curves(columns, x, name, by=[other for other in plan.parameters if other != x], ax=ax)

@@ -1,0 +1,197 @@
+"""The rows of a sweep as arrays, CSV, JSON or a table for people."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+import math
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, TextIO
+
+import numpy as np
+from mpmath import libmp
+
+from symq.errors import InvalidInput, SymqError
+from symq.io import tables
+from symq.io.tables import Missing
+from symq.quantities import results
+from symq.quantities.inputs import exact
+from symq.quantities.quantity import formula
+from symq.quantities.results import BITS_PER_DIGIT, Digits, Interval
+
+STATUS, NOTES = "status", "notes"
+_FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
+_PARAMETER_DIGITS = 17
+
+
+@dataclass(frozen=True)
+class Row:
+    point: tuple[Any, ...]
+    cells: tuple[Any, ...]
+    """For each measure an int, a float, a Decimal, an Interval, or Missing with its status and reason."""
+    error: SymqError | None = None
+
+    @property
+    def status(self) -> str:
+        return next((cell.shown for cell in self.cells if isinstance(cell, Missing)), "ok")
+
+    @property
+    def notes(self) -> str:
+        return "; ".join(dict.fromkeys(cell.reason for cell in self.cells if isinstance(cell, Missing)))
+
+
+@dataclass(frozen=True)
+class Layout:
+    parameters: tuple[str, ...]
+    measures: tuple[str, ...]
+    digits: int
+    certify: bool
+
+    @property
+    def columns(self) -> list[str]:
+        ends = ("_lower", "_upper") if self.certify else ("",)
+        return [*self.parameters, *(name + end for name in self.measures for end in ends), STATUS, NOTES]
+
+    def arrays(self, rows: Sequence[Row], *, as_floats: bool) -> dict[str, np.ndarray]:
+        """A column of ints, floats, mpmath numbers or text under each name."""
+
+        def number(cell: Any) -> Any:
+            if isinstance(cell, Missing):
+                return math.nan
+            if not isinstance(cell, Decimal):
+                return cell
+            if as_floats or not cell.is_finite():
+                return float(cell) if abs(cell) >= Decimal(2) ** -1022 else 0.0
+            return Digits(libmp.from_str(str(cell), int(self.digits * BITS_PER_DIGIT) + 30, "n"), self.digits)
+
+        def coordinate(value: Any) -> Any:
+            return value if isinstance(value, int | float) else int(value) if value.is_Integer else float(value)
+
+        cells = [[*map(number, self._spread(row.cells, lambda end: (end.lower, end.upper)))] for row in rows]
+        columns = [
+            *(np.array([*map(coordinate, column)]) for column in zip(*(row.point for row in rows), strict=True)),
+            *(np.array(column) for column in zip(*cells, strict=True)),
+            np.array([row.status for row in rows], dtype=object),
+            np.array([row.notes for row in rows], dtype=object),
+        ]
+        return dict(zip(self.columns, columns, strict=True))
+
+    def numbers(self, row: Row) -> list[Decimal | Missing]:
+        """The parameters and the measures as decimals. Intervals are rounded outward."""
+        cells = self._spread(row.cells, Interval._decimals)
+        point = (_parameter(value, max(self.digits, _PARAMETER_DIGITS)) for value in row.point)
+        return [*point, *(Decimal(str(cell)) if isinstance(cell, int | float) else cell for cell in cells)]
+
+    def _spread(self, cells: Sequence[Any], ends: Callable[[Interval], Any]) -> Sequence[Any]:
+        if not self.certify:
+            return cells
+        return [end for cell in cells for end in (ends(cell) if isinstance(cell, Interval) else (cell, cell))]
+
+
+@lru_cache(maxsize=4096)
+def _parameter(value: Any, digits: int) -> Any:
+    """The value as it was given if it is a decimal, and otherwise rounded."""
+    if isinstance(value, int) or value == math.inf:
+        return Decimal(value)
+    number = exact(value)
+    if number.is_Integer and abs(number) < 10**digits:
+        return Decimal(int(number))
+    if number.is_Rational and 10 ** number.q.bit_length() % number.q == 0:
+        places = number.q.bit_length()
+        text = str(number.p * 10**places // number.q)
+        return Decimal(f"{text.rstrip('0')}e{len(text) - len(text.rstrip('0')) - places}")
+    return tables.number(formula(number), digits)
+
+
+def for_people(layout: Layout, rows: Sequence[Row]) -> str:
+    """Aligned columns, with the status in place of a missing value, and then the first reason for each status."""
+
+    def shown(value: Any) -> Any:
+        return "infinite" if isinstance(value, Decimal) and value == math.inf else value
+
+    count = len(layout.parameters)
+    body = [[*layout.numbers(row)[:count], *map(shown, row.cells)] for row in rows]
+    reasons = {cell.shown: cell.reason for row in rows[::-1] for cell in row.cells if isinstance(cell, Missing)}
+    reasons.pop("unstable", None)
+    notes = "".join(f"\n\n{status}: {tables.cell(reason)}" for status, reason in sorted(reasons.items()))
+    return tables.table([[*layout.parameters, *layout.measures], *body]) + notes
+
+
+def as_text(text: str) -> str:
+    """Text that a spreadsheet will not take for a formula, whichever of , ; and tab it splits the line at."""
+    text = tables.cell(text)
+    pieces = text.replace(",", ",\0").replace(";", ";\0").split("\0")
+    return "".join(f"'{piece}" if piece.lstrip(' "').startswith(_FORMULA_STARTS) else piece for piece in pieces)
+
+
+@contextmanager
+def csv_rows(file: Callable[[], TextIO], layout: Layout) -> Iterator[Callable[[Row], None]]:
+    """Each row goes out whole as soon as it is written. A missing value is empty."""
+    header = [[*map(as_text, layout.columns)]]
+
+    def write(row: Row) -> None:
+        numbers = ("" if isinstance(n, Missing) or n.is_nan() else results.text(n) for n in layout.numbers(row))
+        lines = io.StringIO()
+        csv.writer(lines, lineterminator="\n").writerows([*header, [*numbers, row.status, as_text(row.notes)]])
+        header.clear()
+        file().write(lines.getvalue())
+        file().flush()
+
+    yield write
+
+
+@contextmanager
+def json_rows(file: Callable[[], TextIO], layout: Layout) -> Iterator[Callable[[Row], None]]:
+    """One object with a list for each column, written when the block ends, however it ends."""
+
+    def texts(row: Row) -> list[str]:
+        numbers = layout.numbers(row)
+        infinite = [name for name, n in zip(layout.columns, numbers, strict=False) if n in (math.inf, -math.inf)]
+        notes = "; ".join(filter(None, [row.notes, *(f"{name} is infinite" for name in infinite)]))
+        cells = ("null" if isinstance(n, Missing) or not n.is_finite() else results.text(n) for n in numbers)
+        return [*cells, json.dumps(row.status), json.dumps(notes)]
+
+    rows: list[list[str]] = []
+    try:
+        yield lambda row: rows.append(texts(row))
+    finally:
+        if rows:
+            columns = zip(layout.columns, zip(*rows, strict=True), strict=True)
+            lines = (f"  {json.dumps(name)}: [{', '.join(column)}]" for name, column in columns)
+            file().write("{\n" + ",\n".join(lines) + "\n}\n")
+
+
+@contextmanager
+def row_file(path: str | os.PathLike[str] | None, layout: Layout) -> Iterator[Callable[[Row], None]]:
+    """A function that adds a row to a .csv or .json file. An older file is left as it is until there is a row."""
+    if path is None:
+        yield lambda row: None
+        return
+    target = Path(path)
+    if (writer := {".csv": csv_rows, ".json": json_rows}.get(target.suffix.lower())) is None:
+        raise InvalidInput(f"cannot tell the format of {path}; end the name with .csv or .json")
+    if not target.parent.is_dir():
+        raise InvalidInput(f"cannot write {path}: its folder does not exist")
+    if target.is_dir() or not os.access(target if target.exists() else target.parent, os.W_OK):
+        raise InvalidInput(f"cannot write {path}: it is a folder, or is write-protected")
+    with _writing(path), ExitStack() as stack:
+        file = lru_cache(lambda: stack.enter_context(target.open("w", encoding="utf-8", newline="")))
+        with writer(file, layout) as write:
+            yield write
+
+
+@contextmanager
+def _writing(path: Any) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if error.strerror is None:
+            raise
+        raise InvalidInput(f"cannot write {path}: {error.strerror}") from None

@@ -1,0 +1,56 @@
+"""The executors behind --jobs and --scheduler."""
+
+from __future__ import annotations
+
+import logging
+import multiprocessing
+import signal
+from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, ProcessPoolExecutor
+from contextlib import contextmanager
+
+from symq.errors import InvalidInput, SymqError
+from symq.io.extras import require
+from symq.quantities.inputs import whole
+
+JOBS = 256
+CONNECT_SECONDS = 10
+
+
+@contextmanager
+def processes(jobs: int) -> Iterator[Executor]:
+    """A pool that leaves Ctrl-C to this process, and whose workers end with the block even in mid-task."""
+    jobs = whole(jobs, "the number of jobs", least=1, limit=JOBS)
+    others = set(multiprocessing.active_children())
+    # A forked worker could inherit the precision lock while it is held.
+    context = multiprocessing.get_context("spawn")
+    pool = ProcessPoolExecutor(jobs, context, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN))
+    try:
+        yield pool
+    except BaseException as error:
+        workers = set(multiprocessing.active_children()) - others
+        pool.shutdown(wait=False, cancel_futures=True)
+        for worker in workers:
+            worker.terminate()
+        if isinstance(error, BrokenExecutor):
+            raise SymqError("a worker process ended, perhaps for lack of memory; try fewer jobs") from None
+        raise
+    pool.shutdown()
+
+
+@contextmanager
+def cluster(address: str) -> Iterator[Executor]:
+    """The workers of a running Dask scheduler. They must have symq installed."""
+    distributed = require("distributed", "dask", "a Dask cluster")
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    try:
+        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        cure = "check that it runs, and give its address as tcp://HOST:PORT"
+        raise InvalidInput(f"cannot reach a Dask scheduler at {address} ({error}); {cure}") from None
+    with client:
+        try:
+            yield client.get_executor(pure=False)
+        except (distributed.KilledWorker, CancelledError, ImportError) as error:
+            cure = "check that it is up, and that its workers have the same symq installed"
+            raise SymqError(f"the Dask cluster could not finish ({type(error).__name__}); {cure}") from None

@@ -1,0 +1,42 @@
+"""What a sweep computes at each point: a formula in measures, or a function of the queue."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+
+from symq.errors import InvalidInput
+from symq.io.measure_text import MeasureFormula, read_formula
+from symq.quantities.inputs import sequence
+from symq.queues import Queue
+
+
+@dataclass(frozen=True)
+class Custom:
+    function: Callable[[Queue], Any]
+    free_symbols = frozenset[sp.Symbol]()
+
+    def of(self, queue: Queue, values: Mapping[str, Any]) -> Any:
+        return self.function(queue)
+
+
+Measure = MeasureFormula | Custom
+
+
+def read_measures(measures: Any, parameters: Collection[str]) -> dict[str, Measure]:
+    """Each column's name and its measure, from text, a list of texts, or a dict from names to texts and functions."""
+    if isinstance(measures, Mapping) and measures:
+        pairs = list(measures.items())
+    else:
+        pairs = [(text, text) for text in ([measures] if isinstance(measures, str) else sequence(measures, "measures"))]
+    columns: dict[str, Measure] = {}
+    for name, measure in pairs:
+        if not isinstance(name, str):
+            raise InvalidInput('name each measure, as in ["mean_wait"] or {"cost": function_of_the_queue}')
+        if name.strip() in columns:
+            raise InvalidInput(f"the measure {name} is given twice")
+        columns[name.strip()] = Custom(measure) if callable(measure) else read_formula(measure, parameters)
+    return columns
