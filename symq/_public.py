@@ -34,6 +34,7 @@ from symq.quantities.quantity import Quantity
 from symq.quantities.results import Interval
 from symq.queues import Queue
 from symq.resampling import ConfidenceInterval, bootstrap
+from symq.sweeps import sweep
 from symq.verification import Verdict, verify_claim, verify_formula
 
 __all__ = [
@@ -71,6 +72,7 @@ __all__ = [
     "fit",
     "parse_law",
     "read_law",
+    "sweep",
     "verify_claim",
     "verify_formula",
 ]
