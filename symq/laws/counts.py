@@ -19,6 +19,7 @@ from symq.quantities.formulas import Formula
 
 _x, _j = sp.symbols("x j", positive=True)
 _POISSON_RATIO = Formula((_x, _j), _x / _j)
+_OFFSETS = np.array([0, *(int(4 * 1.25**i) for i in range(80))])  # the numbers of further terms that are tried
 
 
 @dataclass(frozen=True)
@@ -65,17 +66,18 @@ def by_extension(
     """
     if ar.is_exact or (ar.proves and ar.depth):
         return by_subtraction(probabilities(n), mean)
-    offsets = np.unique((np.geomspace(4, 4 * n + 20 * ar.bits, 24)).astype(int))
-    offsets = np.concatenate([[0], offsets])
-    falls = np.minimum(ratio(ar.plain, n + offsets[:-1]).point_log2().max(axis=-1), 0)
+    offsets = _OFFSETS[: np.searchsorted(_OFFSETS, 4 * n + 20 * ar.bits) + 1]
+    ratios = ratio(ar.plain, n + offsets)
+    falls = np.minimum(ratios.point_log2()[:-1].max(axis=-1), 0)
     (enough,) = np.nonzero(np.cumsum(np.maximum(falls, -1e9) * np.diff(offsets)) < -ar.bits - 16)
     if not len(enough):
         return by_subtraction(probabilities(n), mean)
     extra = int(offsets[enough[0] + 1])
     terms = probabilities(n + extra + 1)
-    beyond, last, bound = terms[n:], terms[-1].majorant(), ar.number(ratio(ar.plain, np.array(n + extra)))
-    rest = last * bound / (1 - bound)
-    excess = beyond.dot(ar.number(np.arange(extra + 1))).widened(rest * (extra + 1 / (1 - bound)))
+    beyond, last, bound = terms[n:], terms[-1].majorant(), ar.number(ratios[enough[0] + 1])
+    stretch = 1 / (1 - bound)
+    rest = last * stretch
+    excess = beyond.dot(ar.number(np.arange(extra + 1))).widened(rest * (extra + stretch))
     return Counts(terms[:n], beyond.sum().widened(rest), excess)
 
 

@@ -134,6 +134,8 @@ class Numbers(ABC):
         return half * half * self if exponent % 2 else half * half
 
     def _with(self, other: Any) -> tuple[Numbers, Numbers]:
+        if type(other) is type(self) and other.ar.depth == self.ar.depth:
+            return self, other
         ar = other.ar if isinstance(other, Numbers) and other.ar.depth > self.ar.depth else self.ar
         return ar.number(self), ar.number(other)
 
@@ -384,7 +386,9 @@ class Arithmetic(ABC):
         """A number, a SymPy expression or matrix, or an array or nested list of them."""
         if isinstance(value, Numbers):
             return value
-        if isinstance(value, int | Fraction):
+        if type(value) is np.ndarray and value.dtype != object:
+            return self.binary(value)
+        if isinstance(value, (int, Fraction)):
             return self.rational(value.numerator, value.denominator)
         if isinstance(value, sp.Rational):
             return self.rational(value.p, value.q)

@@ -37,16 +37,16 @@ def tilted(mantissa: np.ndarray, exponent: np.ndarray, slope: float, first: int 
 
 def growth_rate(log_kernel: np.ndarray) -> np.ndarray:
     """The g with Σ_d k_d 2**(-g·d) = 1, for each column of log2 k_d: renewal terms grow by g bits a step."""
-    steps = np.arange(1, len(log_kernel) + 1)[:, None]
+    steps = np.arange(1.0, len(log_kernel) + 1)[:, None]
     with np.errstate(all="ignore"):
         # One term is 1 at the start and none is larger; the logarithm of the sum is convex, so Newton rises safely.
         rate = (log_kernel / steps).max(axis=0)
         for _ in range(60):
             terms = np.exp2(log_kernel - steps * rate)
             total = terms.sum(axis=0)
-            change = np.log2(total) * total / (steps.T @ terms)[0]
+            change = np.log2(total) * total / (steps[:, 0] @ terms)
             rate = rate + change
-            if not (change > 1e-4).any():
+            if not np.fmax.reduce(change) > 1e-4:
                 break
     return np.where(np.isfinite(rate), rate, 0.0)
 

@@ -37,8 +37,10 @@ class FloatNumbers(Numbers):
 
     def _result(self, value: np.ndarray, error: Error, positive: bool, exponent: Any = None) -> FloatNumbers:
         if type(error) is not float:
-            if error.size == 1 or (self.ar.hasty and error.size and error.max() < _HASTY_ERROR):
-                error = float(error.max())
+            if error.size == 1:
+                error = error.item()
+            elif self.ar.hasty and error.size and (worst := error.max()) < _HASTY_ERROR:
+                error = float(worst)
             elif error.shape != value.shape:
                 error = np.broadcast_to(error, value.shape)
         if exponent is not None:
@@ -50,6 +52,8 @@ class FloatNumbers(Numbers):
 
     def _signed(self, value: np.ndarray, absolute_error: np.ndarray, exponent: Any = None) -> FloatNumbers:
         """A result that may have cancelled. One lost in its error is stored as that error, never as an exact zero."""
+        if value.size == 1 and exponent is None and (size := abs(value.item())) > (spread := absolute_error.item()):
+            return FloatNumbers(self.ar, value, spread / size, value.item() > 0)
         size = np.abs(value)
         lost = absolute_error > size
         if lost.any():
@@ -234,6 +238,9 @@ class FloatNumbers(Numbers):
         error = self.error + rounding(len(terms))
         if self.positive and type(error) is float:
             return self._result(add(terms), error, True, scale)
+        if self.positive:
+            total = add(terms)
+            return self._result(total, add(terms * error) / np.maximum(total, 5e-324), True, scale)
         return self._signed(add(terms), add(np.abs(terms) * error), scale)
 
     def cumsum(self) -> Numbers:
@@ -468,10 +475,10 @@ class Floats(Arithmetic):
     def join(self, parts: list[Any], axis: int) -> FloatNumbers:
         """Concatenate along the first axis (0) or along the parameter points (-1)."""
         points = max(part.points for part in parts)
+        shapes = [(*part.shape, points) for part in parts]
 
         def joined(arrays: list[Any]) -> np.ndarray:
-            shapes = [(*part.shape, points) for part in parts]
-            full = [a if np.shape(a) == s else np.full(s, a) for a, s in zip(arrays, shapes, strict=True)]
+            full = [a if getattr(a, "shape", 0) == s else np.full(s, a) for a, s in zip(arrays, shapes, strict=True)]
             return np.concatenate(full, axis=axis)
 
         errors = [part.error for part in parts]
