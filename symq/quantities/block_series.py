@@ -1,0 +1,97 @@
+"""Power series whose coefficients are small matrices, held as arrays of shape (terms, rows, columns).
+
+Their entries have both signs, and a running error would grow far faster than the true one. So everything here works on
+midpoints, and the caller estimates the error by other means.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from symq.quantities.arithmetics import Numbers, Unresolved
+from symq.quantities.arithmetics.floats import FloatNumbers
+from symq.quantities.arithmetics.series import SeriesNumbers
+
+_DIRECT_TERMS = 16
+
+
+def product(left: Numbers, right: Numbers) -> Numbers:
+    """A product of two matrices."""
+    return _bilinear(left, right, np.matmul, lambda a, b: a @ b)
+
+
+def convolve(left: Numbers, right: Numbers, length: int, *, decay: float = 0.0) -> Numbers:
+    """The first terms of a product of two series.
+
+    Terms that fall by `decay` bits a step keep their relative accuracy where a Fourier transform is used.
+    """
+    return _bilinear(
+        left[:length],
+        right[:length],
+        lambda a, b: _float_convolve(a, b, length, decay),
+        lambda a, b: _convolve(a, b, length),
+    )
+
+
+def resolvent(kernel: Numbers, length: int, *, decay: float = 0.0) -> Numbers:
+    """The first terms of (I + kernel)⁻¹, by Newton's iteration."""
+    ar, identity = kernel.ar, kernel.ar.identity(kernel.shape[1])
+    head = (identity + kernel[0]).midpoint()
+    with np.errstate(all="ignore"):
+        try:
+            first = ar.number(np.linalg.inv(head.approx()))
+        except np.linalg.LinAlgError:
+            raise Unresolved from None
+    for _ in range(0 if isinstance(head, FloatNumbers) else math.ceil(math.log2(ar.bits / 40)) + 2 * ar.depth):
+        first = (first + product(first, identity - product(head, first))).midpoint()
+    terms = first[None]
+    while (known := len(terms)) < length:
+        wanted = min(known, length - known)
+        spill = convolve(kernel, terms, known + wanted, decay=decay)[known:]
+        terms = ar.concatenate([terms, -convolve(terms, spill, wanted, decay=decay)])
+    return terms
+
+
+def _bilinear(left: Any, right: Any, on_floats: Callable[..., np.ndarray], generic: Callable[..., Numbers]) -> Numbers:
+    if isinstance(left, SeriesNumbers):
+        return left._cauchy_product(right, lambda a, b: _bilinear(a, b, on_floats, generic))
+    if not isinstance(left, FloatNumbers):
+        return generic(left.midpoint(), right.midpoint()).midpoint()
+    with np.errstate(all="ignore"):
+        values = on_floats(left.approx(), right.approx())
+    if not np.isfinite(values).all():
+        raise Unresolved
+    return left.ar.binary(values)
+
+
+def _convolve(left: Numbers, right: Numbers, length: int) -> Numbers:
+    ar, (count, inner, columns), rows = left.ar, right.shape, left.shape[1]
+    if len(left) * count > _DIRECT_TERMS**2:
+        entries = [
+            [ar.total(*(left[:, i, j].convolve(right[:, j, k], length) for j in range(inner))) for k in range(columns)]
+            for i in range(rows)
+        ]
+        return ar.number(entries).transpose((2, 0, 1))
+    shifted = right.take(np.arange(length) - np.arange(len(left))[:, None]).transpose((0, 2, 1, 3))
+    terms = left.transpose((1, 0, 2)).reshape((rows, -1)) @ shifted.reshape((-1, length * columns))
+    return terms.reshape((rows, length, columns)).transpose((1, 0, 2))
+
+
+def _float_convolve(left: np.ndarray, right: np.ndarray, length: int, decay: float) -> np.ndarray:
+    terms = np.zeros((length, left.shape[1], right.shape[2]))
+    if min(len(left), len(right)) <= _DIRECT_TERMS:
+        for i, block in enumerate(right):
+            terms[i : i + len(left)] += left[: length - i] @ block
+        return terms
+    from scipy import fft
+
+    reach = len(left) + len(right) - 1
+    size = fft.next_fast_len(reach, real=True)
+    tilt = np.exp2(min(decay, 1000 / length) * np.arange(length))[:, None, None]
+    first, second = (fft.rfft(part * tilt[: len(part)], size, axis=0) for part in (left, right))
+    terms[:reach] = fft.irfft(first @ second, size, axis=0)[: min(reach, length)]
+    return terms / tilt

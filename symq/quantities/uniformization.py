@@ -1,0 +1,97 @@
+"""row·exp(Qt)·columns at many times, for a generator Q, from positive terms alone."""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from symq import limits
+from symq.quantities.arithmetics import Arithmetic, Numbers
+from symq.quantities.matrices import orbit
+
+MOST_JUMPS = 10**15
+_GROUP = 8
+
+
+def propagate(ar: Arithmetic, row: Numbers, generator: Numbers, columns: Numbers, times: Numbers) -> Numbers:
+    """One row for each time, each entry to relative accuracy. The entries of `columns` lie between 0 and 1.
+
+    The generator may lose mass. Time is counted in mean jumps of the uniformized chain. The whole jumps are taken by
+    powers of one matrix, and the rest by a Poisson series, which all the times share.
+    """
+    size = len(row)
+    fastest = float(generator[np.arange(size), np.arange(size)].log2().max())
+    rate = Fraction(2) ** math.ceil(fastest + 0.2)
+    jump, clock = generator / rate + ar.identity(size), times * rate
+    jumps = clock.approx()
+    longest = float(jumps.max())
+    limits.check(longest, MOST_JUMPS, "t times the fastest rate")
+    if longest < 500 and len(times) * longest < 2 * size**2 + 100:
+        wholes, reach = np.zeros(len(times), dtype=int), longest
+    else:
+        wholes, reach = np.maximum(np.floor(jumps) - 1, 0).astype(int), 2.0
+    rest = clock - wholes
+    distinct, which = np.unique(wholes, return_inverse=True)
+    count = _GROUP * math.ceil((2 * reach + ar.bits / 2) / _GROUP)
+    while True:
+        if distinct[-1]:
+            rows = _powers(ar, row, _unit_step(ar, jump, count), distinct)
+            reached = ar.stack([orbit(ar, column, jump.T, count) for column in columns.T]).reshape((-1, size))
+            terms = (rows @ reached.T).reshape((len(rows), -1, count)).transpose((2, 0, 1))[:, which]
+        else:
+            rows = row[None]
+            terms = (orbit(ar, row, jump, count) @ columns)[:, None]
+        weights = _exponential_terms(ar, rest, count + 1)
+        total = (terms * weights[:count, :, None]).sum()
+        mass = rows.majorant().sum(axis=1)[which]
+        remainder = (mass * _remainder(ar, jump, rest, count))[:, None]
+        sizes = total.log2()
+        short = remainder.log2() + np.log2(wholes + 1.0)[:, None] > sizes - ar.bits
+        # An entry that is still zero once every state could have been reached is zero for good.
+        if not short.any() or (count > size and not short[np.isfinite(sizes)].any()):
+            exact_zero = np.isinf(sizes) & (not ar.depth)
+            return total.widened(remainder * ~exact_zero) * (-rest).exp()[:, None]
+        count *= 2
+
+
+def _exponential_terms(ar: Arithmetic, x: Numbers, count: int) -> Numbers:
+    """x^k/k! for k < count, along a new first axis."""
+    steps = np.arange(1, count).reshape((-1, *(1,) * x.ndim))
+    return ar.concatenate([ar.number(1).broadcast_to((1, *x.shape)), x[None] / steps]).cumprod()
+
+
+def _remainder(ar: Arithmetic, jump: Numbers, x: Numbers, count: int) -> Numbers:
+    """A bound on the row sums of Σ_{k ≥ count} (x·jump)^k/k!, for a matrix whose own row sums are at most 1."""
+    norm = x.majorant()
+    if ar.depth:  # series have no maximum, so the derivatives of all the rows are added
+        total = jump.majorant().reshape((-1,)).sum()
+        norm = norm * (total - total.plain + 1)
+    return norm**count * norm.exp() / math.factorial(count)
+
+
+def _unit_step(ar: Arithmetic, jump: Numbers, count: int) -> Numbers:
+    """exp(jump - I), by the scheme of Paterson and Stockmeyer."""
+    size, one = len(jump), ar.number(1)
+    powers, power = ar.identity(size), jump
+    while len(powers) < _GROUP * size:
+        powers, power = ar.concatenate([powers, powers @ power]), power @ power
+    groups = _exponential_terms(ar, one, count).reshape((-1, _GROUP)) @ powers.reshape((_GROUP, -1))
+    total, *lower = groups.reshape((-1, size, size))[::-1]
+    for group in lower:
+        total = total @ power + group
+    return total.widened(_remainder(ar, jump, one, count)) / one.exp()
+
+
+def _powers(ar: Arithmetic, row: Numbers, matrix: Numbers, exponents: np.ndarray) -> Numbers:
+    """row·matrix**n for each of these rising n."""
+    if exponents[-1] < 4 * len(exponents):
+        return orbit(ar, row, matrix, int(exponents[-1]) + 1)[exponents]
+    rows = row.broadcast_to((len(exponents), len(row)))
+    for bit in range(int(exponents[-1]).bit_length()):
+        matrix = matrix @ matrix if bit else matrix
+        odd = (exponents >> bit) % 2 == 1
+        if odd.any():
+            rows = ar.where(np.broadcast_to(odd[:, None], rows.shape), rows @ matrix, rows)
+    return rows
