@@ -1,0 +1,185 @@
+"""Any repair law: every curve from convolution equations in its survival function S.
+
+derivations/transient-any-law.md derives them. λ is the failure rate, and Se the tail of the equilibrium residual.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+
+from symq.laws import Deterministic, Empirical, Law, Pareto, Uniform
+from symq.laws.convolution import converged
+from symq.laws.on_mesh import LawOnMesh
+from symq.quantities.arithmetics import Arithmetic, Numbers
+from symq.quantities.times import Instants
+from symq.transient.curves import Curve
+
+DEFINITION = "the renewal equation P0 = 1 - λ·(S∗P0)"
+_NEED_A_REPAIR = (Curve.IDLE_FROM_FRESH, Curve.ONE_ARRIVAL)
+
+
+def numbers(ar: Arithmetic, curve: Curve, rate: sp.Expr, law: Law, times: Instants, floor: float = 0.0) -> Numbers:
+    """Values below `floor` get only its absolute accuracy."""
+    started = np.isfinite(times.numbers.log2())
+    for i in np.flatnonzero(~started):
+        ar.sign(times.exact(i))  # the mesh has no derivative in t at 0
+    if curve in _NEED_A_REPAIR and (shortest := _shortest(ar, law)) != 0:
+        started &= times.multiples(shortest, lambda count: count > 1) >= 1
+        # At the shortest time itself only an atom can have ended, and only a fresh start shows it.
+        if not (curve is Curve.IDLE_FROM_FRESH and _atom_at(ar, law, shortest).signs()):
+            for i in np.flatnonzero(started & (times.approx < float(shortest) * (1 + 1e-13))):
+                started[i] = ar.sign(times.exact(i) - shortest) > 0
+    initial = ar.number(curve.initial)
+    if curve.start == "fresh":  # a repair of no length is over at once
+        initial = initial + _atom_at(ar, law, sp.S.Zero) * (1 - 2 * curve.initial)
+    if not started.any():
+        return initial.broadcast_to((len(times),))
+
+    def equations(on_mesh: LawOnMesh) -> Numbers:
+        return getattr(_Equations(on_mesh, rate, law), curve.name.lower())
+
+    values = converged(ar, law, times[np.flatnonzero(started)], equations, rate=rate, name=DEFINITION, floor=floor)
+    return values if started.all() else ar.where(started, values[np.cumsum(started) - 1], initial)
+
+
+def deviation(ar: Arithmetic, start: str, rate: sp.Expr, law: Law, times: Instants, floor: float) -> Numbers:
+    """The idle probability less its limit at positive times, with no subtraction of the two."""
+
+    def equations(on_mesh: LawOnMesh) -> Numbers:
+        curves, load = _Equations(on_mesh, rate, law), rate * law._moment(1)
+        if start == "busy":
+            return -curves.lead_over_busy / (1 + load)
+        from_idle = curves.lead_over_busy * (load / (1 + load))
+        return from_idle if start == "idle" else from_idle - curves.lead_over_fresh
+
+    return converged(ar, law, times, equations, rate=rate, name=DEFINITION, floor=floor)
+
+
+def _atom_at(ar: Arithmetic, law: Law, t: sp.Expr) -> Numbers:
+    """P(S = t), at a time before which no repair ends."""
+    parts = [(p, part._atoms(ar)) for p, part in law._components if _shortest(ar, part) == t]
+    return ar.total(ar.number(0), *(atoms[1][0] * p for p, atoms in parts if atoms))
+
+
+def _shortest(ar: Arithmetic, law: Law) -> sp.Expr:
+    """The time before which no repair ends."""
+
+    def of(part: Law) -> sp.Expr:
+        if isinstance(part, Empirical):
+            return sp.Rational(part._integers[0][0], part._integers[1])
+        if isinstance(part, Deterministic):
+            return part.value
+        return part._breaks[0] if isinstance(part, Uniform | Pareto) else sp.S.Zero
+
+    return min(ar.value(of(part)) for _, part in law._components)
+
+
+class _Equations:
+    """Each curve is the attribute of its name. Sums of small terms stand in for differences of large ones."""
+
+    def __init__(self, on_mesh: LawOnMesh, rate: sp.Expr, law: Law) -> None:
+        self.law, self.mesh, self._mean = on_mesh, on_mesh.mesh, law._moment(1)
+        self.rate = self.mesh.ar.number(rate)
+
+    @cached_property
+    def residual(self) -> Numbers:
+        """Se."""
+        return self.law.excess / self._mean
+
+    @cached_property
+    def no_arrival_yet(self) -> Numbers:
+        """A = exp(-λt)."""
+        return (self.mesh.t * -self.rate).exp()
+
+    def _renewed(self, forcing: Numbers, initial: Numbers | int) -> Numbers:
+        """The x with x + λS∗x = forcing, which starts at `initial`."""
+        return self.mesh.solve(self.law.survival * self.rate, forcing) - self.law.kinks * (self.rate * initial)
+
+    # Probabilities
+
+    @cached_property
+    def busy_from_idle(self) -> Numbers:
+        return self._renewed(self.law.limited_mean * self.rate, 0)
+
+    @cached_property
+    def idle_from_idle(self) -> Numbers:
+        return 1 - self.busy_from_idle
+
+    @cached_property
+    def idle_from_busy(self) -> Numbers:
+        return self.busy_from_idle / (self.rate * self._mean)
+
+    @cached_property
+    def lead_over_busy(self) -> Numbers:
+        """P0 - P1."""
+        return self._renewed(self.residual, 1)
+
+    @cached_property
+    def lead_over_fresh(self) -> Numbers:
+        return self._renewed(self.law.survival, self.law.positive)
+
+    @property
+    def busy_from_busy(self) -> Numbers:
+        return self.busy_from_idle + self.lead_over_busy
+
+    @property
+    def busy_from_fresh(self) -> Numbers:
+        return self.busy_from_idle + self.lead_over_fresh
+
+    @property
+    def idle_from_fresh(self) -> Numbers:
+        return 1 - self.busy_from_fresh
+
+    # Coupling
+
+    @property
+    def coupling_tail(self) -> Numbers:
+        """P0·P1 = P0²∗dF, integrated by parts."""
+        idle = self.idle_from_idle
+        tail = self.mesh.solve(idle * self.lead_over_fresh * (-2 * self.rate), idle * self.lead_over_busy)
+        return tail + idle * self.law.kinks * (2 * self.rate)
+
+    @cached_property
+    def undisturbed(self) -> Numbers:
+        """The first repair goes on, and nothing has arrived."""
+        return self.residual * self.no_arrival_yet
+
+    @property
+    def disturbed(self) -> Numbers:
+        return self.mesh.integral(self.undisturbed) * self.rate
+
+    @property
+    def no_arrival(self) -> Numbers:
+        """By parts, so that the jumps of S are not interpolated."""
+        ended = self.law.limited_mean * self.no_arrival_yet
+        return (ended + self.mesh.integral(ended) * self.rate) / self._mean
+
+    @property
+    def ended_or_undisturbed(self) -> Numbers:
+        return self.no_arrival + self.undisturbed
+
+    @property
+    def tail_of_order_0(self) -> Numbers:
+        return self.undisturbed + self.disturbed
+
+    @property
+    def tail_of_order_1(self) -> Numbers:
+        mesh, rate, waiting, survival = self.mesh, self.rate, self.no_arrival_yet, self.law.survival
+        repairing = mesh.convolve(waiting, survival) + self.law.kinks
+        shortfall = self.residual - mesh.convolve(waiting, self.residual) * rate
+        # After one arrival: the first repair goes on; or it has ended, and the second goes on.
+        first = self.residual * (mesh.t * waiting + mesh.convolve(waiting, repairing) * rate) * rate
+        second = (waiting * (mesh.convolve(shortfall, survival) + self.law.kinks) - shortfall * repairing) * rate
+        both = self.residual * repairing * rate
+        return self.undisturbed + first + second + mesh.integral(first - both + second) * rate
+
+    @property
+    def one_arrival(self) -> Numbers:
+        mesh, rate, waiting, survival = self.mesh, self.rate, self.no_arrival_yet, self.law.survival
+        ended = 1 - survival
+        resting = ended - mesh.convolve(waiting, ended) * rate  # A∗dB
+        first = mesh.convolve(waiting, survival) * resting - waiting * mesh.convolve(survival, resting)
+        return mesh.integral(first + survival * mesh.convolve(waiting, resting)) * rate / self._mean
