@@ -25,6 +25,7 @@ from symq.laws.on_mesh import LawOnMesh
 from symq.quantities.arithmetics import Arithmetic, Numbers
 from symq.quantities.arithmetics.balls import Balls
 from symq.quantities.arithmetics.floats import Floats
+from symq.quantities.arithmetics.multiprecision import MultiprecisionNumbers
 from symq.quantities.mesh import Mesh, spans
 from symq.quantities.times import Instants, derivative_order
 
@@ -55,7 +56,7 @@ def converged(
         rough_times = Instants(floats.decimals(times.approx), lambda i: ar.value(times.exact(i)))
         rough, cells = _refined(floats, law, rough_times, equations, plan)
     if plan.work(cells, _wanted_bits(ar)) <= _PRECISE_WORK:
-        precise, _ = _refined(ar, law, times, equations, plan, cells // 2)
+        precise = _precisely(ar, law, times, equations, plan, cells // 2)
         if precise is not None:
             return precise
     if isinstance(ar, Balls):  # the view says how many digits this error leaves
@@ -63,6 +64,17 @@ def converged(
     raise PrecisionError(
         f"these digits would need too fine a mesh for {name}; ask for fewer, or take float() or evaluate()"
     )
+
+
+def _precisely(ar: Arithmetic, law: Law, times: Instants, equations: Equations, plan: _Plan, cells: int) -> Any:
+    if not isinstance(times.numbers, MultiprecisionNumbers):
+        return _refined(ar, law, times, equations, plan, cells)[0]
+    # mpmath would hand every product of matrices to FLINT and back, so the whole solution stays there.
+    with Balls(ar.bits) as balls:
+        balls.point = ar.point
+        exact = Instants(balls.narrowed(times.numbers._in_flint()), times.known)
+        found = _refined(balls, law, exact, equations, plan, cells)[0]
+        return None if found is None else times.numbers._from_flint(found)
 
 
 def _refined(
@@ -116,7 +128,7 @@ class _Plan:
     earliest: float
     horizon: float
     scale: float
-    """The shortest time over which a smooth part changes."""
+    """The shortest time over which a smooth part changes. The first level ends before a solution has fallen far."""
     unit: sp.Expr | None
     """A time of which every atom and break is a multiple."""
     singular: tuple[Law, ...]
@@ -138,7 +150,7 @@ class _Plan:
         plan = cls(
             float(times.approx.min()),
             float(times.approx.max()),
-            min(scales),
+            min(*scales, float(max(breaks)) / 4 if breaks else math.inf),
             unit,
             tuple(filter(_is_singular, parts)),
             2 ** max(3, math.ceil(-math.log2(max(min(spreads), 1e-30)))),

@@ -13,10 +13,12 @@ from typing import Any
 import numpy as np
 
 from symq.quantities.arithmetics import Numbers, Unresolved
-from symq.quantities.arithmetics.floats import FloatNumbers
+from symq.quantities.arithmetics.floats import FloatNumbers, Floats
 from symq.quantities.arithmetics.series import SeriesNumbers
+from symq.quantities.times import derivative_order
 
 _DIRECT_TERMS = 16
+_DIRECT_PAIRS = 128**2
 
 
 def product(left: Numbers, right: Numbers) -> Numbers:
@@ -37,30 +39,44 @@ def convolve(left: Numbers, right: Numbers, length: int, *, decay: float = 0.0) 
     )
 
 
-def resolvent(kernel: Numbers, length: int, *, decay: float = 0.0) -> Numbers:
-    """The first terms of (I + kernel)⁻¹, by Newton's iteration."""
-    ar, identity = kernel.ar, kernel.ar.identity(kernel.shape[1])
-    head = (identity + kernel[0]).midpoint()
+def solve(kernel: Numbers, forcing: Numbers, *, decay: float = 0.0) -> Numbers:
+    """The x with x + kernel·x = forcing, to the length of the forcing."""
+    inverse = _inverse(kernel.ar.identity(kernel.shape[1]) + kernel[0])[None]
+    # In floats each step costs more than its arithmetic, so Newton's iteration inverts the whole series at once.
+    while isinstance(kernel.ar.plain, Floats) and (known := len(inverse)) < len(forcing):
+        wanted = min(known, len(forcing) - known)
+        spill = convolve(kernel, inverse, known + wanted, decay=decay)[known:]
+        inverse = kernel.ar.concatenate([inverse, -convolve(inverse, spill, wanted, decay=decay)])
+
+    def by_halves(rest: Numbers) -> Numbers:
+        if len(rest) <= len(inverse):
+            return convolve(inverse, rest, len(rest), decay=decay)
+        first = by_halves(rest[: len(rest) // 2])
+        return kernel.ar.concatenate([first, by_halves((rest - convolve(kernel, first, len(rest)))[len(first) :])])
+
+    return by_halves(forcing)
+
+
+def _inverse(matrix: Numbers) -> Numbers:
+    """From floats; each step of Newton's doubles both the digits and the derivatives that are right."""
+    ar = matrix.ar
     with np.errstate(all="ignore"):
         try:
-            first = ar.number(np.linalg.inv(head.approx()))
+            inverse = ar.number(np.linalg.inv(matrix.approx()))
         except np.linalg.LinAlgError:
             raise Unresolved from None
-    for _ in range(0 if isinstance(head, FloatNumbers) else math.ceil(math.log2(ar.bits / 40)) + 2 * ar.depth):
-        first = (first + product(first, identity - product(head, first))).midpoint()
-    terms = first[None]
-    while (known := len(terms)) < length:
-        wanted = min(known, length - known)
-        spill = convolve(kernel, terms, known + wanted, decay=decay)[known:]
-        terms = ar.concatenate([terms, -convolve(terms, spill, wanted, decay=decay)])
-    return terms
+    for _ in range(
+        0 if isinstance(ar, Floats) else math.ceil(math.log2(ar.bits / 40)) + derivative_order(ar).bit_length()
+    ):
+        inverse = inverse + product(inverse, ar.identity(len(matrix)) - product(matrix, inverse))
+    return inverse
 
 
 def _bilinear(left: Any, right: Any, on_floats: Callable[..., np.ndarray], generic: Callable[..., Numbers]) -> Numbers:
     if isinstance(left, SeriesNumbers):
         return left._cauchy_product(right, lambda a, b: _bilinear(a, b, on_floats, generic))
     if not isinstance(left, FloatNumbers):
-        return generic(left.midpoint(), right.midpoint()).midpoint()
+        return generic(left, right).midpoint()
     with np.errstate(all="ignore"):
         values = on_floats(left.approx(), right.approx())
     if not np.isfinite(values).all():
@@ -70,7 +86,7 @@ def _bilinear(left: Any, right: Any, on_floats: Callable[..., np.ndarray], gener
 
 def _convolve(left: Numbers, right: Numbers, length: int) -> Numbers:
     ar, (count, inner, columns), rows = left.ar, right.shape, left.shape[1]
-    if len(left) * count > _DIRECT_TERMS**2:
+    if len(left) * count > _DIRECT_PAIRS:
         entries = [
             [ar.total(*(left[:, i, j].convolve(right[:, j, k], length) for j in range(inner))) for k in range(columns)]
             for i in range(rows)

@@ -126,8 +126,7 @@ class Mesh:
                 known = self._coarsened(known)
                 decay = _decay(known)
                 rest = rest - block_series.convolve(blocks, known[:, :, None], stop, decay=decay)[start:]
-            inverse = block_series.resolvent(blocks, stop - start, decay=decay)
-            parts.append(block_series.convolve(inverse, rest, stop - start, decay=decay)[:, :, 0])
+            parts.append(block_series.solve(blocks, rest, decay=decay)[:, :, 0])
             known, done = self.ar.concatenate([known, parts[-1]]), done + stop - start
         # The convolution is smoother than the forcing, so only that is interpolated.
         return self.curve(self.ar.concatenate(parts)) + self.roughness(forcing)
@@ -182,10 +181,11 @@ def spans(horizon: float, cells: int) -> list[tuple[int, int]]:
 
 
 def _decay(coefficients: Numbers) -> float:
-    """The bits by which a function has fallen in each cell so far."""
-    sizes = coefficients[:, 0].log2()
-    fall = sizes.max() - sizes[-max(1, len(sizes) // 8) :].max() if np.isfinite(sizes.max()) else 0.0
-    return float(fall / len(sizes)) if np.isfinite(fall) else 0.0
+    """The bits by which a function falls in each cell, from its peaks in the second and the last quarter."""
+    sizes = coefficients[:, 0].log2().reshape((4, -1)).max(axis=1)
+    if not np.isfinite(sizes).all():
+        return 0.0
+    return float(max(min(sizes[0], sizes[1]) - sizes[3], 0) * 2) / len(coefficients)
 
 
 @lru_cache(maxsize=16)
