@@ -16,10 +16,10 @@ from symq.laws.base import Phases
 from symq.quantities.arithmetics import Arithmetic, Numbers
 from symq.quantities.arithmetics.exact import Exact
 from symq.quantities.matrices import occupation_times
+from symq.quantities.partial_fractions import inverse_laplace
 from symq.quantities.times import Instants
 from symq.quantities.uniformization import propagate
 from symq.transient.curves import Curve
-from symq.transient.partial_fractions import inverse_laplace
 
 MOST_COUPLED_PHASES = 40
 FORMULA_STATES = 30

@@ -46,6 +46,7 @@ def settling_time(
     >>> from symq import Erlang, Queue
     >>> queue = Queue(arrival_rate=0.1, service=Erlang(5, mean=1), capacity=1)
     >>> print(settling_time(queue, 1e-6).evalf(6), settling_time(queue, 1e-6, method="coupling").evalf(6))
+    3.71136 5.01717
     """
     component, tolerance = Component(queue), exact(tolerance, "the tolerance")
     choice(start, "start", STARTS)
