@@ -11,7 +11,7 @@ import numpy as np
 from symq.errors import InvalidInput
 from symq.quantities.arithmetics import Numbers, Pointwise, Unresolved
 from symq.quantities.arithmetics.floats import FloatNumbers
-from symq.quantities.arithmetics.series import SeriesNumbers
+from symq.quantities.arithmetics.series import may_be_nonzero
 
 ROUNDING = 1e-12
 """How far from 1 a row may sum, and be rescaled."""
@@ -29,7 +29,8 @@ class Structure:
 
 
 def structure(matrix: Numbers) -> Structure:
-    signs, links = _signs(matrix), _may_be_nonzero(matrix)
+    signs = _signs(matrix)
+    links = signs != 0 if matrix.ar.is_exact else may_be_nonzero(matrix)
     if (signs < 0).any():
         row, column = np.argwhere(signs < 0)[0]
         raise InvalidInput(f"entry [{row}, {column}] of the transition matrix is negative")
@@ -98,9 +99,3 @@ def _signs(matrix: Any) -> np.ndarray:
     if (signs < 0).any():
         raise Pointwise
     return np.where((signs == signs[..., :1]).all(axis=-1), signs[..., 0], np.nan)
-
-
-def _may_be_nonzero(matrix: Numbers) -> Any:
-    if isinstance(matrix, SeriesNumbers):
-        return _may_be_nonzero(matrix.terms).any(axis=-1)
-    return (matrix.value != 0).any(axis=-1) if isinstance(matrix, FloatNumbers) else _signs(matrix) != 0

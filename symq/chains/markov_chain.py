@@ -12,7 +12,7 @@ from symq import limits
 from symq.chains import classes, stationary, transitions
 from symq.quantities.arithmetics.base import Numbers, Shape
 from symq.quantities.inputs import whole
-from symq.quantities.nodes import Method
+from symq.quantities.nodes import ExactZeros, Method
 from symq.quantities.quantity import Quantity, computed
 
 _QUICK_STATES = 200
@@ -62,7 +62,7 @@ class MarkovChain:
 
     def deviation_matrix(self) -> Quantity:
         """D = (I - P + Π)⁻¹ - Π, where each row of Π is π. For an aperiodic chain this is Σ_n (Pⁿ - Π)."""
-        return self._computed(stationary.deviation_matrix, self._transitions, (len(self), len(self)))
+        return self._computed(stationary.deviation_matrix, self._transitions, (len(self), len(self)), cancels=True)
 
     def stationary_derivative(self, symbol: sp.Symbol | str, order: int = 1) -> Quantity:
         """π^(n), by Theorem 1 of Abbas, Heidergott and Aïssani (2012) in its recursive form.
@@ -72,14 +72,18 @@ class MarkovChain:
         """
         order = whole(order, "the order", limit=limits.DERIVATIVE_ORDER)
         matrices = self._transitions._coefficients(symbol, None, order)
-        return self._computed(stationary.stationary_coefficient, matrices, (len(self),)) * math.factorial(order)
+        coefficient = self._computed(stationary.stationary_coefficient, matrices, (len(self),), cancels=True)
+        return coefficient * math.factorial(order)
 
-    def _computed(self, function: Callable[..., Numbers], source: Quantity, shape: Shape) -> Quantity:
+    def _computed(
+        self, function: Callable[..., Numbers], source: Quantity, shape: Shape, *, cancels: bool = False
+    ) -> Quantity:
         if (links := transitions.known_links(self._transitions)) is not None:
             classes.only_class(classes.closed_classes(links))
         size = len(self)
         own = Method(size=size, vectorised=size <= 50, derives_quickly=True, slow=size > _QUICK_STATES)
-        return computed(function, source._node, shape=shape, method=source._node.method | own)
+        result = computed(function, source._node, shape=shape, method=source._node.method | own)
+        return Quantity(ExactZeros(result._node)) if cancels else result
 
     def __len__(self) -> int:
         return len(self._transitions)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any
@@ -11,14 +11,15 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from symq.errors import InvalidInput
+from symq.errors import InvalidInput, SymqError
 from symq.quantities.arithmetics.base import Arithmetic, Numbers, Shape
 from symq.quantities.arithmetics.exact import Exact
-from symq.quantities.arithmetics.objects import apply, boxed, vector
+from symq.quantities.arithmetics.objects import apply, boxed
 from symq.quantities.arithmetics.series import Series
+from symq.quantities.arithmetics.taylor_models import TaylorModels
 from symq.quantities.formulas import compiled
-from symq.quantities.models import Condition, Model, models_in, shared
-from symq.quantities.symbols import Values, substitute, symbols_in
+from symq.quantities.models import Model, models_in, shared
+from symq.quantities.symbols import substitute, symbols_in
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,9 @@ class Method:
 
 
 _DIRECT = Method(vectorised=True, derives_quickly=True)
+_ZEROS_FROM_BITS = 600
+_ZEROS_SIZE = 100
+_ZEROS_BUDGET = 5 * 10**6
 
 
 class Node(Model):
@@ -60,12 +64,23 @@ class Node(Model):
         numbers: Any = self.compute(ar)
         return numbers.exprs()
 
+    def selected_exprs(self, ar: Exact, positions: tuple[int, ...]) -> np.ndarray:
+        """The closed forms at some flat positions."""
+        return self.exprs(ar).ravel()[list(positions)]
+
     @cached_property
     def method(self) -> Method:
         method = _DIRECT
         for part in models_in(self._values):
             method = method | part.method if isinstance(part, Node) else method
         return method
+
+
+def numbers_of(ar: Arithmetic, node: Node) -> Numbers:
+    """The node's numbers. One that does not depend on an arithmetic's variable is computed without it."""
+    if isinstance(ar, Series | TaylorModels) and node.free_symbols.isdisjoint({ar.variable, *ar.point}):
+        return ar.number(numbers_of(ar.base, node))
+    return node.compute(ar)
 
 
 @cache
@@ -117,7 +132,7 @@ class Expression(Node):
             return ar.number(self.exprs(ar) if self.shape else self.exprs(ar)[()])  # type: ignore[arg-type]
         expr = ar.branch(self.expr)
         symbols = sorted(expr.free_symbols - set(self._placeholders), key=sp.default_sort_key)
-        values = (*(node.compute(ar) for node in self.operands), *map(ar.number, symbols))
+        values = (*(numbers_of(ar, node) for node in self.operands), *map(ar.number, symbols))
         return compiled((*self._placeholders, *symbols), expr)(ar, *values).broadcast_to(self.shape)
 
     def exprs(self, ar: Exact) -> np.ndarray:
@@ -154,6 +169,9 @@ class Computed(Node):
     def compute(self, ar: Arithmetic) -> Numbers:
         return ar.number(self.function(ar, *self.args)).reshape(self.shape)
 
+    def selected_exprs(self, ar: Exact, positions: tuple[int, ...]) -> np.ndarray:
+        return _whole(ar, self).reshape((-1,))[np.array(positions, dtype=int)].exprs()  # type: ignore[attr-defined]
+
 
 @shared
 def _whole(ar: Arithmetic, node: Node) -> Numbers:
@@ -174,9 +192,47 @@ class Selection(Node):
         return _whole(ar, self.array).reshape((-1,))[np.array(self.positions, dtype=int)].reshape(self.shape)
 
     def exprs(self, ar: Exact) -> np.ndarray:
-        if isinstance(self.array, Computed):
-            return super().exprs(ar)
-        return self.array.exprs(ar).ravel()[list(self.positions)].reshape(self.shape)
+        return self.array.selected_exprs(ar, self.positions).reshape(self.shape)
+
+    def selected_exprs(self, ar: Exact, positions: tuple[int, ...]) -> np.ndarray:
+        return self.array.selected_exprs(ar, tuple(self.positions[position] for position in positions))
+
+
+class ExactZeros(Node):
+    """A node whose entries may cancel to exactly zero, which no precision would confirm.
+
+    Once a view has had to raise its precision, a short search for the closed form finds those entries.
+    """
+
+    _fields = ("inner",)
+    inner: Node
+
+    def __init__(self, inner: Node) -> None:
+        self._assign(inner)
+
+    @property
+    def shape(self) -> Shape:  # type: ignore[override]
+        return self.inner.shape
+
+    def compute(self, ar: Arithmetic) -> Numbers:
+        numbers = self.inner.compute(ar)
+        if ar.plain.bits < _ZEROS_FROM_BITS or self.free_symbols or not self._zeros.any():
+            return numbers
+        return ar.where(self._zeros, 0, numbers)
+
+    def exprs(self, ar: Exact) -> np.ndarray:
+        return self.inner.exprs(ar)
+
+    def selected_exprs(self, ar: Exact, positions: tuple[int, ...]) -> np.ndarray:
+        return self.inner.selected_exprs(ar, positions)
+
+    @cached_property
+    def _zeros(self) -> np.ndarray:
+        if self.method.derives_quickly and not self.method.approximate and self.method.size <= _ZEROS_SIZE:
+            with suppress(SymqError):
+                numbers: Any = self.inner.compute(Exact(_ZEROS_BUDGET))
+                return apply(lambda entry: entry.parts()[0].is_zero(), numbers.entries).astype(bool)
+        return np.zeros(self.shape, dtype=bool)
 
 
 class Stack(Node):
@@ -194,55 +250,7 @@ class Stack(Node):
         return self.layout + self.items[0].shape
 
     def compute(self, ar: Arithmetic) -> Numbers:
-        return ar.stack([item.compute(ar) for item in self.items]).reshape(self.shape)
+        return ar.stack([numbers_of(ar, item) for item in self.items]).reshape(self.shape)
 
     def exprs(self, ar: Exact) -> np.ndarray:
         return np.stack([item.exprs(ar) for item in self.items]).reshape(self.shape)
-
-
-class Coefficients(Node):
-    """The Taylor coefficients of `inner` in a bound `variable` about `centre`, along a new first axis."""
-
-    _fields = ("inner", "variable", "centre", "order")
-    inner: Node
-    variable: sp.Symbol
-    centre: sp.Expr
-    order: int
-
-    def __init__(self, node: Node, symbols: Iterable[sp.Symbol], centre: sp.Expr, order: int) -> None:
-        """Expand in `symbols`, which share one name."""
-        first, *others = symbols
-        variable = sp.Dummy(first.name, **first.assumptions0)
-        self._assign(substitute(node, dict.fromkeys([first, *others], variable)), variable, centre, order)
-
-    @property
-    def shape(self) -> Shape:  # type: ignore[override]
-        return (self.order + 1, *self.inner.shape)
-
-    @cached_property
-    def free_symbols(self) -> frozenset[sp.Symbol]:
-        return (self.inner.free_symbols - {self.variable}) | symbols_in(self.centre)
-
-    @cached_property
-    def method(self) -> Method:
-        return self.inner.method | Method(vectorised=True, slow=self.inner.method.size * self.order**2 > 10**6)
-
-    def _inherited(self) -> Iterable[Condition]:
-        return substitute(self.inner._open, {self.variable: self.centre})
-
-    def _substitute(self, values: Values) -> Coefficients:
-        return super()._substitute({symbol: value for symbol, value in values.items() if symbol != self.variable})
-
-    def compute(self, ar: Arithmetic) -> Numbers:
-        if isinstance(ar, Exact):
-            return ar.number(self.exprs(ar))
-        series = Series(ar, self.variable, self.centre, self.order)
-        return series.number(self.inner.compute(series)).coefficients()
-
-    def exprs(self, ar: Exact) -> np.ndarray:
-        rows = [self.inner.exprs(ar).ravel()]
-        for _ in range(self.order):
-            rows.append(vector([ar.field.element(entry.diff(self.variable)).expr() for entry in rows[-1]]))
-        at = {self.variable: self.centre}
-        entries = [substitute(entry, at) / math.factorial(n) for n, row in enumerate(rows) for entry in row]
-        return vector(entries).reshape(self.shape)

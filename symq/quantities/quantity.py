@@ -8,7 +8,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from decimal import Decimal
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import sympy as sp
@@ -18,9 +18,13 @@ from symq.errors import InvalidInput, PrecisionError, SymqError
 from symq.quantities import grids, results, views
 from symq.quantities.arithmetics.base import Numbers, Shape
 from symq.quantities.arithmetics.exact import FULL_BUDGET, Exact, tidy
+from symq.quantities.derivatives import Coefficients
 from symq.quantities.inputs import exact, exact_array, whole
-from symq.quantities.nodes import Coefficients, Computed, Expression, Method, Node, Selection, Stack, combine
+from symq.quantities.nodes import Computed, ExactZeros, Expression, Method, Node, Selection, Stack, combine
 from symq.quantities.symbols import by_name, namesakes, power, substitute
+
+if TYPE_CHECKING:
+    from symq.quantities.expansions import Expansion
 
 SHOWN_DIGITS = 12
 _SHOWN_LENGTH = 400
@@ -117,11 +121,37 @@ class Quantity:
         order = whole(order, "the order", limit=limits.DERIVATIVE_ORDER)
         return self._coefficients(symbol, None, order)[order] * math.factorial(order)
 
+    def taylor(
+        self,
+        symbol: sp.Symbol | str,
+        at: Any,
+        order: int | None = None,
+        *,
+        tolerance: Any = None,
+        radius: Any = None,
+        certify: bool = False,
+    ) -> Expansion:
+        """The Taylor expansion in a symbol about the value `at`.
+
+        Give its `order`, or get the least order whose absolute error is within `tolerance` up to `radius` from `at`.
+        That error is estimated, or with `certify` proved.
+        """
+        from symq.quantities.expansions import expand  # which builds on this module
+
+        return expand(self, symbol, at, order, tolerance, radius, certify)
+
     def _coefficients(self, symbol: sp.Symbol | str, at: sp.Expr | None, order: int) -> Quantity:
         """Taylor coefficients along a new first axis, about `at` or else about the symbol itself."""
+        own, *others = self._named(symbol)
+        return Quantity(ExactZeros(Coefficients(self._node, [own, *others], own if at is None else at, order)))
+
+    def _named(self, symbol: sp.Symbol | str) -> list[sp.Symbol]:
+        """The symbols of this name, starting with the one that `free_symbols` shows."""
+        if not isinstance(symbol, sp.Symbol | str):
+            raise InvalidInput(f"give a symbol or its name, not {symbol!r}")
         matches = list(by_name(self._node.free_symbols, {symbol: None}))
-        own = namesakes(matches).get(matches[0], matches[0])
-        return Quantity(Coefficients(self._node, [own, *matches], own if at is None else at, order))
+        others = namesakes(matches)
+        return sorted(matches, key=lambda match: match in others)
 
     __add__, __radd__ = _operator(operator.add), _operator(operator.add, reflected=True)
     __sub__, __rsub__ = _operator(operator.sub), _operator(operator.sub, reflected=True)

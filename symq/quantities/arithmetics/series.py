@@ -4,18 +4,24 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import cache
+from fractions import Fraction
 from typing import Any, Self
 
 import numpy as np
 import sympy as sp
 
-from symq.errors import InvalidInput, UnsupportedModel
+from symq.errors import InvalidInput, PrecisionError
+from symq.quantities.arithmetics import series_functions
+from symq.quantities.arithmetics import series_kernels as kernels
+from symq.quantities.arithmetics.balls import BallNumbers
 from symq.quantities.arithmetics.base import Arithmetic, Numbers, Shape, Unresolved
-from symq.quantities.formulas import Formula
+from symq.quantities.arithmetics.floats import FloatNumbers
 from symq.quantities.symbols import substitute
 
-_ARGUMENTS = (sp.Dummy("a", positive=True), sp.Dummy("x", positive=True))
+_CONSTANTS = (int, float, Fraction, sp.Rational)
+_KINK_BITS = 1_000  # a difference that cancels this far is not pursued
+_PRODUCTS_AT_ONCE = 20_000
+_KERNEL_LENGTH = 20_000  # longer convolutions go in blocks, to save memory
 
 
 class SeriesNumbers(Numbers):
@@ -42,6 +48,9 @@ class SeriesNumbers(Numbers):
         """The coefficients along a first axis, padded to the order of the series."""
         return self.terms.axis_first(self.ndim).padded(self.ar.order + 1 if size is None else size)
 
+    def _rows(self, shape: Shape, size: int | None = None) -> Numbers:
+        return self._new(self.terms.broadcast_to((*shape, self.size))).coefficients(size)
+
     def _terms(self, size: int) -> Numbers:
         return self.terms if size == self.size else self.ar.from_coefficients(self.coefficients(size)).terms
 
@@ -66,16 +75,31 @@ class SeriesNumbers(Numbers):
 
     def __abs__(self) -> Numbers:
         if self.size == 1:
-            return self.majorant()
-        signs = self.signs()
-        if np.isnan(signs).any():
-            raise Unresolved
-        if any(signs.flat[i] == 0 and self._entry(i).terms.signs().any() for i in range(signs.size)):
-            raise InvalidInput("no derivative here: an absolute value has a kink at this point")
-        return self * signs.astype(int)
+            return self._new(abs(self.terms))
+        return self * self._side("an absolute value")
 
-    def _entry(self, index: int) -> SeriesNumbers:
-        return self._new(self.terms.reshape((-1, self.size))[index])
+    def _side(self, what: str) -> np.ndarray:
+        """The sign of each entry on both sides of the point. A change of sign there is a kink in `what`."""
+        signs = self.signs()
+        if (touching := signs == 0).any():
+            rows = self[touching] if self.ndim else self[None]
+            signs = np.array(signs)
+            signs[touching] = [self.ar.number(row)._touching_side(what) for row in rows]
+        if np.isnan(signs).any():
+            if self.ar.plain.bits > _KINK_BITS:
+                raise PrecisionError(f"no derivative was found: this point cannot be told from a kink in {what}")
+            raise Unresolved
+        return signs.astype(int)
+
+    def _touching_side(self, what: str) -> float:
+        """The sign around a zero, which is that of the first coefficient if its order is even."""
+        if not may_be_nonzero(self):
+            return 0
+        signs = self.terms.signs()
+        first = int((signs != 0).argmax())
+        if self.ar.depth > 1 or (first % 2 and not np.isnan(signs[first])):
+            raise InvalidInput(f"no derivative here: {what} has a kink at this point")
+        return signs[first]
 
     def _add(self, other: SeriesNumbers) -> Numbers:
         size = max(self.size, other.size)
@@ -85,14 +109,27 @@ class SeriesNumbers(Numbers):
         short, long = sorted((self, other), key=lambda series: series.size)
         if short.size == 1:
             return self._new(short.terms * long.terms)
-        size = min(short.size + long.size - 1, self.ar.order + 1)
+        size = self._product_size(other)
+        if self._has_kernels:
+            return self._by_kernel(lambda left, right: kernels.multiply(left, right, size), self.terms, other.terms)
         shape = np.broadcast_shapes(self.shape, other.shape)
-        left, right = (SeriesNumbers.coefficients(s.broadcast_to(shape), s.size) for s in (short, long))  # type: ignore[arg-type]
+        left, right = short._rows(shape, short.size), long._rows(shape, long.size)
+        points = max(getattr(part.plain, "points", _PRODUCTS_AT_ONCE) for part in (self, other))
+        if math.prod(shape) * points * short.size * size < _PRODUCTS_AT_ONCE:  # few floats: the calls are the cost
+            shifted = right.take(np.arange(size) - np.arange(short.size)[:, None])
+            return self.ar.from_coefficients((left[:, None] * shifted).sum())
         rows = []
         for n in range(size):
             low, high = max(0, n - long.size + 1), min(n, short.size - 1)
             rows.append(left[low : high + 1].dot(right[n - high : n - low + 1][::-1]))
         return self.ar.from_coefficients(rows)
+
+    @property
+    def _has_kernels(self) -> bool:
+        return isinstance(self.terms, BallNumbers) and 0 not in self.shape
+
+    def _by_kernel(self, kernel: Callable[..., np.ndarray], *parts: Any) -> Numbers:
+        return self._new(BallNumbers(self.ar.base, kernel(*(part.entries for part in parts))))
 
     def _recurrence(self, first: Numbers, step: Callable[[int, Numbers], Numbers]) -> Numbers:
         """The series with this first coefficient, and the n-th from the earlier ones, latest first."""
@@ -105,18 +142,19 @@ class SeriesNumbers(Numbers):
         if other.size == 1:
             return self._new(self.terms / other.terms)
         shape = np.broadcast_shapes(self.shape, other.shape)
-        top = SeriesNumbers.coefficients(self.broadcast_to(shape))  # type: ignore[arg-type]
-        bottom = SeriesNumbers.coefficients(other.broadcast_to(shape), other.size)  # type: ignore[arg-type]
+        if other.size > 2 and math.prod(shape) > 8 * math.prod(other.shape):
+            return self * (1 / other)
+        top, bottom = self._rows(shape), other._rows(shape, other.size)
         rest = bottom[1:]
         return self._recurrence(
             top[0] / bottom[0], lambda n, earlier: (top[n] - rest[:n].dot(earlier[: len(rest)])) / bottom[0]
         )
 
-    def _scaled_by_order(self) -> SeriesNumbers:
+    def scaled_by_order(self) -> SeriesNumbers:
         """ε·d/dε."""
         return self._new(self.terms * np.arange(self.size))
 
-    def _antiderivative(self, first: Numbers, scaled_slope: Any) -> Numbers:
+    def antiderivative(self, first: Numbers, scaled_slope: Any) -> Numbers:
         """The series that starts with `first`, from its ε·d/dε."""
         rest = self.ar.from_coefficients(scaled_slope.coefficients()[1:]).terms / np.arange(1, self.ar.order + 1)
         return self.ar.from_coefficients(self.ar.base.concatenate([first[None], rest.axis_first(self.ndim)]))
@@ -125,29 +163,52 @@ class SeriesNumbers(Numbers):
         first = self.coefficient(0).exp()
         if self.size == 1:
             return self.ar.number(first)
-        slope = self._scaled_by_order().coefficients(self.size)[1:]
+        slope = self.scaled_by_order().coefficients(self.size)[1:]
         return self._recurrence(first, lambda n, earlier: slope[:n].dot(earlier[: len(slope)]) / n)
 
     def expm1(self) -> Numbers:
-        exponential = SeriesNumbers.coefficients(self.exp(), None if self.size > 1 else 1)  # type: ignore[arg-type]
-        return self.ar.from_coefficients(self.ar.base.concatenate([self.coefficient(0).expm1()[None], exponential[1:]]))
+        return self.ar.number(self.exp()).increment() + self.coefficient(0).expm1()
 
     def log(self) -> Numbers:
-        first = self.coefficient(0).log()
-        return self.ar.number(first) if self.size == 1 else self._antiderivative(first, self._scaled_by_order() / self)
+        if self.size == 1:
+            return self.ar.number(self.coefficient(0).log())
+        if self._vanishes():
+            raise InvalidInput("no derivative here: the logarithm of 0 is infinite")
+        return self.antiderivative(self.coefficient(0).log(), self.scaled_by_order() / self)
+
+    def _vanishes(self) -> bool:
+        """Whether some constant term is exactly zero. Among many points, one that is gives NaN and is then redone."""
+        plain = self.plain
+        return bool((plain.value == 0).all(axis=-1).any() if isinstance(plain, FloatNumbers) else 0 in plain.signs())
 
     def log1p(self) -> Numbers:
         first = self.coefficient(0).log1p()
         if self.size == 1:
             return self.ar.number(first)
-        return self._antiderivative(first, self._scaled_by_order() / (1 + self))
+        return self.antiderivative(first, self.scaled_by_order() / (1 + self))
 
     def _power(self, exponent: SeriesNumbers) -> Numbers:
         first = self.coefficient(0) ** exponent.coefficient(0)
         if self.size == 1 and exponent.size == 1:
             return self.ar.number(first)
-        logarithm: Any = self.log() * exponent
-        return logarithm.increment().exp() * first
+        if self._vanishes():
+            return self._power_at_zero(exponent)
+        if exponent.size == 1:  # the base may then be negative
+            return ((self.increment() / self.coefficient(0)).log1p() * exponent).exp() * first
+        return self.ar.number(self.log() * exponent).increment().exp() * first
+
+    def _power_at_zero(self, exponent: SeriesNumbers) -> Numbers:
+        shape = np.broadcast_shapes(self.shape, exponent.shape)
+        if shape:
+            bases, exponents = (part.broadcast_to(shape).reshape((-1,)) for part in (self, exponent))
+            return self.ar.stack([base**power for base, power in zip(bases, exponents, strict=True)]).reshape(shape)
+        if exponent.signs() == 1 and not may_be_nonzero(self) and self.size == 1:
+            return self
+        if exponent.size == 1 and not may_be_nonzero(exponent - (whole := round(float(exponent.approx())))):
+            return self**whole
+        if self.ar.depth == 1 and (exponent - self.ar.order).signs() == 1:
+            return self.ar.number(0)
+        raise InvalidInput("no derivative here: a fractional power is not smooth where its base is 0")
 
     def increment(self) -> SeriesNumbers:
         """The series without its constant term."""
@@ -160,19 +221,45 @@ class SeriesNumbers(Numbers):
     def cumsum(self) -> Numbers:
         return self._new(self.terms.cumsum())
 
+    def cumprod(self) -> Numbers:
+        if self.size == 1:
+            return self._new(self.terms.cumprod())
+        if self._has_kernels:
+            size = min(len(self) * (self.size - 1), self.ar.order) + 1
+            return self._by_kernel(lambda terms: kernels.cumprod(terms, size), self.terms)
+        return super().cumprod()
+
+    def dot(self, other: Numbers) -> Numbers:
+        """One matrix product pairs all the coefficients of two vectors."""
+        if not (isinstance(other, SeriesNumbers) and other.ar.depth == self.ar.depth and self.shape == other.shape):
+            return super().dot(other)
+        if self.ndim != 1 or len(self) < 8 or min(self.size, other.size) == 1:
+            return super().dot(other)
+        pairs, i = (self.terms.T @ other.terms).reshape((-1,)), np.arange(self.size)[:, None]
+        j = np.arange(self._product_size(other)) - i
+        return self._new(pairs.take(np.where((j >= 0) & (j < other.size), i * other.size + j, -1)).sum())
+
+    def _product_size(self, other: SeriesNumbers) -> int:
+        return min(self.size + other.size - 1, self.ar.order + 1)
+
     def max(self) -> Numbers:
         if self.size == 1:
             return self._new(self.terms.max())
-        best = self[0]
-        for rival in self[1:]:
-            lead = best - rival
-            abs(lead)  # refuses a tie, where the maximum has a kink
-            best = self.ar.where(lead.signs() >= 0, best, rival)
+        # Rivals meet the plain winner only: a tie between two losers is no kink.
+        winner, best = np.zeros(self.shape[1:], dtype=int), self.plain[0]
+        for place, rival in enumerate(self.plain[1:], start=1):
+            ahead = np.asarray((rival - best).signs() == 1)
+            winner, best = np.where(ahead, place, winner), self.ar.plain.where(ahead, rival, best)
+        best = self[(winner, *np.indices(winner.shape, sparse=True))]
+        for place, rival in enumerate(self):
+            lead = self.ar.number(self.ar.where(np.asarray(winner == place), 1, best - rival))
+            behind = np.asarray(lead._side("a maximum") < 0)
+            winner, best = np.where(behind, place, winner), self.ar.where(behind, rival, best)
         return best
 
     def _cauchy_product(self, other: SeriesNumbers, product: Callable[[Numbers, Numbers], Numbers]) -> Numbers:
         rows = []
-        for n in range(min(self.size + other.size - 1, self.ar.order + 1)):
+        for n in range(self._product_size(other)):
             pairs = range(max(0, n - other.size + 1), min(n, self.size - 1) + 1)
             rows.append(self.ar.base.total(*(product(self.coefficient(i), other.coefficient(n - i)) for i in pairs)))
         return self.ar.from_coefficients(rows)
@@ -181,14 +268,19 @@ class SeriesNumbers(Numbers):
         return self._cauchy_product(other, lambda left, right: left @ right)
 
     def _convolve(self, other: SeriesNumbers, length: int) -> Numbers:
+        if self._has_kernels and other._has_kernels and 0 < length <= _KERNEL_LENGTH:
+            size = self._product_size(other)
+            return self._by_kernel(lambda a, b: kernels.convolve(a, b, length, size), self.terms, other.terms)
         return self._cauchy_product(other, lambda left, right: left.convolve(right, length))
 
     def _renewal(self, length: int) -> Numbers:
         base = self.ar.base
         rows = [self.coefficient(0).renewal(length)]
-        kernels = [base.concatenate([[0], self.coefficient(n)]) for n in range(1, self.size)]
-        for _ in range(self.ar.order if kernels else 0):
-            forcing = base.total(*(k.convolve(row, length) for k, row in zip(kernels, reversed(rows), strict=False)))
+        if self.size > 1 and self._has_kernels and length <= _KERNEL_LENGTH:
+            return self._by_kernel(lambda k, u: kernels.renewal(k, u, self.ar.order + 1), self.terms, rows[0])
+        changes = [base.concatenate([[0], self.coefficient(n)]) for n in range(1, self.size)]
+        for _ in range(self.ar.order if changes else 0):
+            forcing = base.total(*(k.convolve(row, length) for k, row in zip(changes, reversed(rows), strict=False)))
             rows.append(rows[0].convolve(forcing, length))
         return self.ar.from_coefficients(rows)
 
@@ -198,7 +290,11 @@ class SeriesNumbers(Numbers):
         for _ in range(min(self.ar.order, count - 1) if self.size > 1 else 0):
             rows.append(self.ar.number(rows[-1] * (step if weights.ndim == 1 else step[:, None])))
         columns = self.ar.number(self.ar.stack(rows).axis_first(1)).terms
-        sums = self.coefficient(0).power_sums(columns.reshape((len(self), -1)), count)
+        # The m-th power of the step starts at ε^m, so half of the columns are zero.
+        places = np.indices(columns.shape[1:], sparse=True)
+        used = np.broadcast_to(places[-1] >= places[0], columns.shape[1:]).ravel()
+        sums = self.coefficient(0).power_sums(columns.reshape((len(self), -1))[:, used], count)
+        sums = sums.T.take(np.where(used, np.cumsum(used) - 1, -1)).T
         moments, j = self._new(sums.reshape((count, *columns.shape[1:]))), np.arange(count)
         binomials = (self.ar.number([math.comb(i, m) for i in range(count)]) for m in range(len(rows)))
         shape = (count, *(1,) * (weights.ndim - 1))
@@ -227,6 +323,49 @@ class SeriesNumbers(Numbers):
 
     def approx(self) -> np.ndarray:
         return self.plain.approx()
+
+
+def layers(numbers: Numbers) -> Numbers:
+    """Plain numbers with one more axis, along which lie the value and then each coefficient of each derivative."""
+    terms = numbers
+    while isinstance(terms, SeriesNumbers):
+        terms = terms.terms
+    return terms.reshape((*numbers.shape, math.prod(terms.shape[numbers.ndim :])))
+
+
+def may_be_nonzero(numbers: Any) -> Any:
+    """Which entries are not exactly zero in every coefficient and at every parameter point."""
+    if isinstance(numbers, SeriesNumbers):
+        return may_be_nonzero(numbers.terms).any(axis=-1)
+    return (numbers.value != 0).any(axis=-1) if isinstance(numbers, FloatNumbers) else numbers.signs() != 0
+
+
+def without_corners(ar: Arithmetic, expr: sp.Expr) -> sp.Expr:
+    """Each Abs, Max and Min of parameters replaced by the piece that holds. Exact signs see every kink."""
+
+    def piece(corner: sp.Expr) -> sp.Expr:
+        if corner.has(sp.Piecewise) or any(is_operand(symbol) for symbol in corner.free_symbols):
+            return corner
+        if isinstance(corner, sp.Abs):
+            return corner.args[0] * ar.sign(corner.args[0])
+        side, best = 1 if isinstance(corner, sp.Max) else -1, corner.args[0]
+        for rival in corner.args[1:]:
+            best = rival if ar.sign(rival - best, smooth=True) == side else best
+        for rival in corner.args:
+            ar.sign(rival - best)
+        return best
+
+    return expr.replace(lambda part: isinstance(part, sp.Abs | sp.Max | sp.Min), piece)
+
+
+def is_operand(symbol: sp.Symbol) -> bool:
+    """Whether it stands for another quantity inside an expression, and so has no exact value."""
+    return symbol.name.startswith("⟨")
+
+
+def kink(expr: sp.Expr) -> InvalidInput:
+    shown = str(expr.xreplace({symbol: sp.Symbol(symbol.name) for symbol in expr.free_symbols}))
+    return InvalidInput("no derivative here: there is a kink or a jump" + f" where {shown} = 0" * (len(shown) < 60))
 
 
 class Series(Arithmetic):
@@ -260,7 +399,8 @@ class Series(Arithmetic):
         return SeriesNumbers(self, stacked.transpose((*range(1, stacked.ndim), 0)))
 
     def number(self, value: Any) -> SeriesNumbers:
-        number: Any = super().number(value)
+        constants = isinstance(value, list | tuple) and all(isinstance(item, _CONSTANTS) for item in value)
+        number: Any = self.base.number(value) if constants else super().number(value)
         if number.ar.depth == self.depth:
             return number
         number = self.base.number(number)
@@ -284,9 +424,12 @@ class Series(Arithmetic):
         return super()._symbol(symbol) if symbol in self.point else self.number(self.base.number(symbol))
 
     def _expression(self, expr: sp.Expr) -> Numbers:
-        if self.variable in substitute(expr, self.point).free_symbols:
-            return super()._expression(expr)
-        return self.number(self.base.number(substitute(expr, self.point)))
+        if self.variable not in (local := substitute(expr, self.point)).free_symbols:
+            return self.number(self.base.number(local))
+        return super()._expression(expr)
+
+    def branch(self, expr: sp.Expr) -> sp.Expr:
+        return super().branch(without_corners(self, expr))
 
     def _concatenate(self, parts: list[Any]) -> Numbers:
         size = max(part.size for part in parts)
@@ -297,15 +440,7 @@ class Series(Arithmetic):
         first = self.base.special(name, *values)
         if all(arg.size == 1 for arg in args):
             return self.number(first)
-        position = 0 if name == "LambertW" else len(args) - 1
-        if any(arg.size > 1 for i, arg in enumerate(args) if i != position):
-            raise UnsupportedModel(f"symq has no derivative of {name} in its first argument")
-        if name == "LambertW":
-            values = [first]
-        step, result = args[position].increment(), self.number(0)
-        for n in range(self.order, 0, -1):
-            result = (result + _derivative(name, len(values), n)(self.base, *values) / math.factorial(n)) * step
-        return result + first
+        return series_functions.special(self, name, first, *args)
 
     def value(self, expr: sp.Expr) -> sp.Expr:
         return self.base.value(substitute(expr, self.point))
@@ -314,8 +449,7 @@ class Series(Arithmetic):
         expr = substitute(expr, self.point)
         sign = self.base.sign(expr, smooth=smooth)
         if sign == 0 and not smooth and self.order and self.variable in expr.free_symbols:
-            shown = expr.xreplace({self.variable: sp.Symbol(self.variable.name)})
-            raise InvalidInput(f"no derivative here: there is a kink or a jump where {shown} = 0")
+            raise kink(expr)
         return sign
 
     def extended(self, bits: int) -> Arithmetic:
@@ -330,14 +464,3 @@ class Series(Arithmetic):
         if numbers.ar.depth < self.depth:
             return self.number(self.base.narrowed(numbers))
         return SeriesNumbers(self, self.base.narrowed(numbers.terms))
-
-
-@cache
-def _derivative(name: str, arity: int, order: int) -> Formula:
-    """A special function's derivative in its last argument. Lambert's is in terms of W, which suits both branches."""
-    arguments, x = _ARGUMENTS[-arity:], _ARGUMENTS[-1]
-    if name == "LambertW":
-        previous = _derivative(name, 1, order - 1).expr if order > 1 else x
-        return Formula(arguments, sp.factor(previous.diff(x) * sp.exp(-x) / (1 + x)))
-    previous = _derivative(name, arity, order - 1).expr if order > 1 else getattr(sp, name)(*arguments)
-    return Formula(arguments, sp.expand_mul(previous.diff(x)))

@@ -1,0 +1,208 @@
+"""The node behind `diff` and `taylor`: power series for numbers, and derivatives in a polynomial ring for formulas."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symq.errors import InvalidInput, NoClosedForm
+from symq.quantities.arithmetics.balls import Balls
+from symq.quantities.arithmetics.base import Arithmetic, Numbers, Shape, Unresolved
+from symq.quantities.arithmetics.exact import Exact
+from symq.quantities.arithmetics.floats import Floats
+from symq.quantities.arithmetics.multiprecision import Multiprecision
+from symq.quantities.arithmetics.objects import vector
+from symq.quantities.arithmetics.rational_functions import Field, Ratio
+from symq.quantities.arithmetics.series import Series, kink, without_corners
+from symq.quantities.models import Condition, models_in
+from symq.quantities.nodes import Method, Node
+from symq.quantities.signs import exact_sign
+from symq.quantities.symbols import Values, substitute, symbols_in
+
+_FLOAT_ORDER = 24  # beyond it floats seldom keep their promise, and are no faster than balls
+_UNDEFINED = (sp.nan, sp.zoo, sp.I)
+
+
+class Coefficients(Node):
+    """The Taylor coefficients of `inner` in a bound `variable` about `centre`, along a new first axis."""
+
+    _fields = ("inner", "variable", "centre", "order")
+    inner: Node
+    variable: sp.Symbol
+    centre: sp.Expr
+    order: int
+
+    def __init__(self, node: Node, symbols: Iterable[sp.Symbol], centre: sp.Expr, order: int) -> None:
+        """Expand in `symbols`, which share one name."""
+        first, *others = symbols
+        # Numbered by depth and not afresh, so that equal derivatives are equal nodes and share compiled formulas.
+        variable = sp.Dummy(first.name, dummy_index=-1 - _depth(node), **{**first.assumptions0, "real": True})
+        self._assign(substitute(node, dict.fromkeys([first, *others], variable)), variable, centre, order)
+
+    @property
+    def shape(self) -> Shape:  # type: ignore[override]
+        return (self.order + 1, *self.inner.shape)
+
+    @cached_property
+    def free_symbols(self) -> frozenset[sp.Symbol]:
+        return (self.inner.free_symbols - {self.variable}) | symbols_in(self.centre)
+
+    @cached_property
+    def method(self) -> Method:
+        slow = self.inner.method.size * self.order**2 > 10**6
+        return self.inner.method | Method(vectorised=True, derives_quickly=True, slow=slow)
+
+    def _inherited(self) -> Iterable[Condition]:
+        return substitute(self.inner._open, {self.variable: self.centre})
+
+    def _substitute(self, values: Values) -> Coefficients:
+        return super()._substitute({symbol: value for symbol, value in values.items() if symbol != self.variable})
+
+    def compute(self, ar: Arithmetic) -> Numbers:
+        if isinstance(ar, Exact):
+            return ar.number(self.exprs(ar))
+        if isinstance(ar, Multiprecision):  # FLINT's loops are faster, and a ball cannot take a kink for a slope
+            balls = Balls(ar.bits)
+            balls.point = ar.point
+            noisy: Any = ar.number(0)
+            return noisy._from_flint(self.compute(balls))
+        if isinstance(ar, Floats) and self.order > _FLOAT_ORDER:
+            raise Unresolved
+        if isinstance(ar, Balls) and not self.method.approximate:
+            # Each derivative multiplies the terms of a recursion by its length, and they then often cancel.
+            return ar.guarded(self.order * (self.method.size - 1).bit_length(), self._by_series)
+        return self._by_series(ar)
+
+    def _by_series(self, ar: Arithmetic) -> Numbers:
+        series = Series(ar, self.variable, self.centre, self.order)
+        return series.number(self.inner.compute(series)).coefficients()
+
+    def exprs(self, ar: Exact) -> np.ndarray:
+        return self.selected_exprs(ar, tuple(range(math.prod(self.shape)))).reshape(self.shape)
+
+    def selected_exprs(self, ar: Exact, positions: tuple[int, ...]) -> np.ndarray:
+        width = math.prod(self.inner.shape)
+        wanted: dict[int, set[int]] = {}
+        for position in positions:
+            wanted.setdefault(position % width, set()).add(position // width)
+        near, found = _Near(ar, self), {}
+        entries = self.inner.selected_exprs(near, tuple(wanted))
+        for (place, orders), entry in zip(wanted.items(), entries, strict=True):
+            smooth = near.branch(entry)
+            if smooth.has(sp.oo, -sp.oo) and not smooth.has(sp.Piecewise, sp.Integral, sp.Sum):
+                raise InvalidInput("no derivative here: the value is infinite")
+            for n, derivative in zip(range(max(orders) + 1), self._derivatives(ar.field, smooth), strict=False):
+                if n in orders:
+                    found[n * width + place] = self._at_centre(ar.field, derivative) / math.factorial(n)
+        return vector([found[position] for position in positions])
+
+    def _derivatives(self, field: Field, expr: sp.Expr) -> Iterator[Ratio]:
+        ratio = field.element(expr)
+        while True:
+            yield ratio
+            ratio = _derivative(ratio, self.variable)
+
+    def _at_centre(self, field: Field, ratio: Ratio) -> sp.Expr:
+        if self.centre.is_Symbol:
+            return substitute(ratio.expr(), {self.variable: self.centre})
+        values = [substitute(generator, {self.variable: self.centre}) for generator in field.generators]
+        top, bottom = (_evaluated(field, part, values) for part in ratio.parts())
+        if top is None or bottom is None or bottom.parts()[0].is_zero():
+            raise NoClosedForm(
+                f"the formula of the derivative is undefined at {self.variable.name} = {self.centre}; "
+                "if it exists there, ask for a number"
+            )
+        return (top / bottom).expr()
+
+
+class _Near(Exact):
+    """The exact arithmetic, taking the branches that hold around the centre of an expansion."""
+
+    def __init__(self, outer: Exact, node: Coefficients) -> None:
+        self.field, self.point, self._outer, self._node = outer.field, outer.point, outer, node
+
+    def sign(self, expr: sp.Expr, *, smooth: bool = False) -> int:
+        node, value = self._node, self.value(expr)
+        there = substitute(value, {node.variable: node.centre})
+        sign = self._outer.sign(there, smooth=smooth) if isinstance(self._outer, _Near) else exact_sign(there)
+        if sign == 0 and not smooth and node.order and node.variable in value.free_symbols:
+            raise kink(value)
+        return sign
+
+    def branch(self, expr: sp.Expr) -> sp.Expr:
+        """Where a symbol leaves the choice open, all the pieces stay."""
+
+        def decided(part: sp.Expr) -> sp.Expr:
+            try:
+                return self._piece(part) if isinstance(part, sp.Piecewise) else without_corners(self, part)
+            except NoClosedForm:
+                return _open_corner(part, self._node)
+
+        return expr.replace(lambda part: isinstance(part, sp.Piecewise | sp.Abs | sp.Max | sp.Min), decided)
+
+
+def _open_corner(corner: sp.Expr, node: Coefficients) -> sp.Expr:
+    """Pieces, whose derivative is NaN on their borders. SymPy would give one side's value there, or an average."""
+    if not node.order or node.variable not in corner.free_symbols:
+        return corner
+    pieces = sp.piecewise_fold(corner.rewrite(sp.Piecewise))
+    if not isinstance(pieces, sp.Piecewise):
+        return corner
+    comparisons = {c for _, condition in pieces.args for c in condition.atoms(sp.core.relational.Relational)}
+    borders = [sp.Eq(c.lhs, c.rhs) for c in comparisons if node.variable in c.free_symbols]
+    return sp.Piecewise((sp.nan, sp.Or(*borders)), *pieces.args)
+
+
+def _depth(node: Node) -> int:
+    """How deeply expansions are nested in it."""
+    parts = (_depth(part) for part in models_in(node._values) if isinstance(part, Node))
+    return max(parts, default=0) + isinstance(node, Coefficients)
+
+
+def _derivative(ratio: Ratio, variable: sp.Symbol) -> Ratio:
+    """By the chain rule over the generators, such as exp(λ) or an integral, that it holds."""
+    field = ratio.field
+    used = [i for i, degrees in enumerate(zip(*(part.degrees() for part in ratio.parts()))) if max(degrees) > 0]  # noqa: B905
+    slopes = {i: field.element(_slope(field.generators[i], variable)) for i in used}
+    (top, bottom), one = ratio.parts(), field.constant(1).parts()[0]
+    above, below = (
+        sum((Ratio(field, part.derivative(i), one) * slope for i, slope in slopes.items()), field.constant(0))
+        for part in (top, bottom)
+    )
+    return (above + -(ratio * below)) / Ratio(field, bottom, one)
+
+
+def _slope(atom: sp.Expr, variable: sp.Symbol) -> sp.Expr:
+    if isinstance(atom, sp.Piecewise):  # SymPy's derivative of NaN is 0, and of ∞ too
+        pieces = ((sp.nan if e in (sp.nan, sp.oo, -sp.oo) else e.diff(variable), holds) for e, holds in atom.args)
+        return sp.Piecewise(*pieces)
+    in_shape = [f for f in atom.atoms(sp.uppergamma, sp.lowergamma) if variable in f.args[0].free_symbols]
+    return atom.xreplace({function: _as_integral(function) for function in in_shape}).diff(variable)
+
+
+def _as_integral(incomplete: sp.Expr) -> sp.Expr:
+    """An incomplete gamma function in a form whose derivative in the shape is no Meijer G function."""
+    (shape, x), u = incomplete.args, sp.Dummy("u", positive=True, dummy_index=0)
+    ends = (x, sp.oo) if isinstance(incomplete, sp.uppergamma) else (0, x)
+    return sp.Integral(u ** (shape - 1) * sp.exp(-u), (u, *ends))
+
+
+def _evaluated(field: Field, polynomial: Any, values: list[sp.Expr]) -> Ratio | None:
+    """A polynomial at these values of its generators, or None if one that it holds is undefined."""
+    total = field.constant(0)
+    powers: dict[tuple[int, int], Ratio] = {}
+    for exponents, coefficient in polynomial.terms():
+        term = field.constant(int(coefficient.p), int(coefficient.q))
+        for i, exponent in enumerate(map(int, exponents)):
+            if exponent and (i, exponent) not in powers:
+                if values[i] in (sp.oo, -sp.oo) or (values[i].has(*_UNDEFINED) and not values[i].has(sp.Piecewise)):
+                    return None
+                powers[i, exponent] = field.element(values[i]) ** exponent
+            term = term * powers[i, exponent] if exponent else term
+        total = total + term
+    return total

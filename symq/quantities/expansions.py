@@ -1,0 +1,249 @@
+"""Expansion: a Taylor polynomial, and what is known of its error. Derived in derivations/taylor-series.md."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from flint import arb
+
+from symq import limits
+from symq.errors import InvalidInput, PrecisionError, SymqError
+from symq.quantities import results, views
+from symq.quantities.arithmetics import Arithmetic, Numbers
+from symq.quantities.arithmetics.balls import Balls, log2
+from symq.quantities.bound import Bound
+from symq.quantities.inputs import exact, show, spell, whole
+from symq.quantities.models import non_negative, positive
+from symq.quantities.nodes import Node
+from symq.quantities.quantity import Quantity, applied, computed, formula
+from symq.quantities.suprema import Supremum, supremum
+from symq.quantities.symbols import names, power
+
+SEARCHED_ORDERS = (6, 12, 24, 48)
+"""The search for an order that reaches a tolerance goes in these steps, and stops after the last."""
+
+_TERMS = 3  # m = 2 in Abbas, Heidergott and Aïssani (2012)
+_SAMPLES = tuple(sp.Rational(n, 4) for n in (-4, -3, -2, 2, 3, 4))
+_SHOWN_DIGITS = 6
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Expansion:
+    """The Taylor polynomial of `quantity` in `symbol`, about `at` and of this `order`. `Quantity.taylor` makes it.
+
+    >>> import sympy as sp
+    >>> from symq import Deterministic, Queue
+    >>> theta = sp.Symbol("theta", positive=True)
+    >>> loss = Queue(arrival_rate=1, service=Deterministic(theta), capacity=5).blocking_probability()
+    >>> loss.taylor(theta, at=1, order=2)
+    <Expansion: 0.103449 + 0.432815*(theta - 1) + 0.361489*(theta - 1)**2>
+    """
+
+    quantity: Quantity
+    symbol: sp.Symbol
+    at: sp.Expr
+    order: int
+
+    @cached_property
+    def coefficients(self) -> Quantity:
+        """The n-th derivative over n!, for n from 0 to the order, along a first axis."""
+        return self.quantity._coefficients(self.symbol, self.at, self.order)
+
+    @cached_property
+    def polynomial(self) -> Quantity:
+        """Σ coefficients[n]·(symbol - at)ⁿ, as a quantity in the symbol."""
+        return _power_sum(self.coefficients, 0, formula(self.symbol - self.at, self.symbol))
+
+    def remainder_estimate(self, delta: Any, *, terms: int = _TERMS) -> Quantity:
+        """An estimate, not a bound, of the quantity minus the polynomial at `at + delta`: the series' next terms.
+
+        This is g(k, m, Δ) of Abbas, Heidergott and Aïssani (2012), eq. 11 corrected, with m + 1 = `terms`. The axes of
+        an array of deltas come first.
+        """
+        terms = whole(terms, "the number of terms", least=1, limit=limits.DERIVATIVE_ORDER)
+        if terms not in self._longer:
+            self._longer[terms] = self.quantity._coefficients(self.symbol, self.at, self.order + terms)
+        return _power_sum(self._longer[terms], self.order + 1, Quantity(delta))
+
+    @cached_property
+    def _longer(self) -> dict[int, Quantity]:
+        return {}
+
+    def remainder_bound(self, radius: Any) -> Bound:
+        """A proved bound on the error of the polynomial, at every point within `radius` of `at`.
+
+        It is normally within 0.1% of the largest error, which is at least the constant `attained`. For an array it
+        bounds the sum of the absolute errors. Where there is no proof, it raises NotCertifiable.
+        """
+        radius = _radius(radius)
+        found = self._supremum(self.quantity - self.polynomial, self.at - radius, self.at + radius, self.order)
+        constants = {"radius": formula(radius), "attained": formula(found.lower)}
+        return self._bound(formula(found.upper), "Taylor models", constants)
+
+    def estimate_bound(self, delta: Any, *, terms: int = _TERMS) -> Bound:
+        """A proved bound on how far `remainder_estimate` is off, for every step from 0 to `delta`.
+
+        This is Theorem 2 of Abbas, Heidergott and Aïssani (2012), corrected: d·|Δ|ⁿ/n! with n = order + terms + 1,
+        where the constant `d` bounds the n-th derivative between `at` and `at + delta`.
+        """
+        step = _number(delta, "delta")
+        n = self.order + whole(terms, "the number of terms", least=1, limit=limits.DERIVATIVE_ORDER) + 1
+        ends = (self.at, self.at + step) if step > 0 else (self.at + step, self.at)
+        d = formula(self._supremum(self.quantity.diff(self.symbol, n), *ends, 0).upper)
+        return self._bound(d * abs(step) ** n / math.factorial(n), "Theorem 2, corrected", {"d": d})
+
+    def _supremum(self, quantity: Quantity, low: sp.Expr, high: sp.Expr, order: int) -> Supremum:
+        self._require_numbers("a bound")
+        return supremum(quantity.subs({self.symbol: self.symbol})._node, self.symbol, low, high, order=order)
+
+    def _bound(self, value: Quantity, method: str, constants: dict[str, Quantity]) -> Bound:
+        return Bound(value=value, method=method, norm="l1" if self.quantity.shape else "absolute", constants=constants)
+
+    def _require_numbers(self, purpose: str) -> None:
+        if symbols := self.coefficients.free_symbols:
+            raise InvalidInput(f"{purpose} needs a value for {names(symbols)}; give it with subs before expanding")
+
+    # Display
+
+    def _text(self, digits: int, *, latex: bool = False) -> str:
+        """The polynomial with rounded coefficients. Those that are zero, or cannot be told from it, are left out."""
+        step = self.symbol if self.at == 0 else self._step(latex)
+        base = sp.latex(step) if latex and self.at == 0 else str(step)
+        text = ""
+        for n, coefficient in enumerate(self.coefficients):
+            if value := _rounded(coefficient, digits):
+                power = "" if n < 2 else f"^{{{n}}}" if latex else f"**{n}"
+                factor = (r"\," if latex else "*") + base + power if n else ""
+                number = (results.latex if latex else results.text)(value.copy_abs())
+                text += (" - " if value < 0 else " + ") + number + factor
+        return (text[3:] if text.startswith(" +") else "-" + text[3:]) if text else "0"
+
+    def _step(self, latex: bool) -> str:
+        sign, size = ("+", -self.at) if self.at.could_extract_minus_sign() else ("-", self.at)
+        plain = spell(size)
+        shown = sp.latex(size) if latex and not plain.replace(".", "").isdigit() else plain
+        shown = f"({shown})" if size.is_Add else shown
+        return rf"\left({sp.latex(self.symbol)} {sign} {shown}\right)" if latex else f"({self.symbol} {sign} {shown})"
+
+    def _quick_text(self, *, latex: bool) -> str | None:
+        if self.quantity.shape or self.coefficients.free_symbols or self.coefficients._node.method.slow:
+            return None
+        try:
+            return self._text(_SHOWN_DIGITS, latex=latex)
+        except SymqError:
+            return None
+
+    def __repr__(self) -> str:
+        if text := self._quick_text(latex=False):
+            return f"<Expansion: {text}>"
+        return f"<Expansion of order {self.order} in {self.symbol} about {spell(self.at)}: see .coefficients>"
+
+    def _repr_latex_(self) -> str | None:
+        return (text := self._quick_text(latex=True)) and f"${text}$"
+
+
+def expand(
+    quantity: Quantity, symbol: sp.Symbol | str, at: Any, order: int | None, tolerance: Any, radius: Any, certify: bool
+) -> Expansion:
+    own, centre = quantity._named(symbol)[0], exact(at, "the centre of the expansion")
+    if own.name in {other.name for other in centre.free_symbols}:
+        raise InvalidInput(f"the centre must not hold {own} itself; for a derivative at any point, use diff")
+    if order is not None and tolerance is None and radius is None and not certify:
+        expansion = Expansion(quantity, own, centre, whole(order, "the order", limit=limits.DERIVATIVE_ORDER))
+        expansion.coefficients  # noqa: B018 (refuses a centre outside the domain)
+        return expansion
+    if order is not None or tolerance is None or radius is None:
+        raise InvalidInput("give either an order, or a tolerance and a radius for which to choose one")
+    tolerance = _number(tolerance, "the tolerance")
+    positive(tolerance, "the tolerance")
+    return _least_order(Expansion(quantity, own, centre, 0), tolerance, _radius(radius), certify)
+
+
+def _least_order(start: Expansion, tolerance: sp.Expr, radius: sp.Expr, certify: bool) -> Expansion:
+    start._require_numbers("choosing the order")
+    try:
+        values = Quantity([start.quantity.subs({start.symbol: start.at + radius * t}) for t in _SAMPLES])
+    except InvalidInput as error:
+        raise type(error)(f"the radius {show(radius)} is too large: {error}") from None
+    tried, best = 0, math.inf
+    for top in SEARCHED_ORDERS:
+        sampled, estimated = _relative_errors(start, values, tolerance, radius, top)
+        for order in range(tried, top + 1):
+            found = Expansion(start.quantity, start.symbol, start.at, order)
+            if sampled[order] <= 0 and (_proved(found, radius, tolerance) if certify else estimated[order] <= 0):
+                return found
+        if not (closest := np.maximum(sampled, estimated).min()) < best:
+            break
+        tried, best = top + 1, closest
+    raise InvalidInput(
+        f"no order up to {top} reaches the tolerance {show(tolerance)} within {show(radius)} of {show(start.at)}; "
+        "the series converges slowly or not at all there, so take a smaller radius"
+    )
+
+
+def _proved(expansion: Expansion, radius: sp.Expr, tolerance: sp.Expr) -> bool:
+    value = expansion.remainder_bound(radius).value
+    return value is not None and value <= tolerance
+
+
+def _relative_errors(
+    start: Expansion, values: Quantity, tolerance: sp.Expr, radius: sp.Expr, top: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """log2 of each order's error over the tolerance: the worst at the sampled points, and the worst estimate there."""
+    coefficients = start.quantity._coefficients(start.symbol, start.at, top + _TERMS)
+    method = coefficients._node.method | values._node.method
+    shape = (2, top + 1, len(_SAMPLES), math.prod(start.quantity.shape))
+    errors = computed(_errors, coefficients._node, values._node, radius, tolerance, shape=shape, method=method)
+    balls = views.balls(errors._node, 20, enough=lambda ball: ball.abs_upper() < 2**-20)
+    with Balls(64):
+        totals = np.frompyfunc(arb.abs_upper, 1, 1)(balls).sum(axis=3)
+        sampled, estimated = np.frompyfunc(log2, 1, 1)(totals).astype(float).max(axis=2)
+    return sampled, estimated
+
+
+def _errors(ar: Arithmetic, coefficients: Node, values: Node, radius: sp.Expr, tolerance: sp.Expr) -> Numbers:
+    count = coefficients.shape[0]
+    powers = (ar.number(_SAMPLES) * radius).powers(count)
+    terms = coefficients.compute(ar).reshape((count, 1, -1)) * powers[:, :, None]
+    sampled = values.compute(ar).reshape((len(_SAMPLES), -1)) - terms[:-_TERMS].cumsum()
+    estimated = ar.total(*(terms[n : count - _TERMS + n] for n in range(1, _TERMS + 1)))
+    return ar.stack([sampled, estimated]) / tolerance
+
+
+def _power_sum(coefficients: Quantity, first: int, step: Quantity) -> Quantity:
+    """Σ coefficients[n]·stepⁿ from n = first on. The axes of the step come before those of a coefficient."""
+    x = step[(..., *(None,) * (len(coefficients.shape) - 1))] if step.shape else step
+    powers = range(first, len(coefficients))
+    return applied(
+        lambda x, *terms: sp.Add(*(term * power(x, sp.Integer(n)) for n, term in zip(powers, terms, strict=True))),
+        x,
+        *(coefficients[n] for n in powers),
+    )
+
+
+def _rounded(coefficient: Quantity, digits: int) -> Decimal | None:
+    try:
+        return views.decimals(coefficient._node, digits)[()]
+    except PrecisionError as error:
+        if error.absolute_bound is None:
+            raise
+        return None
+
+
+def _number(value: Any, name: str) -> sp.Expr:
+    number = exact(value, name)
+    if number.free_symbols:
+        raise InvalidInput(f"{name} must be a number, got {number}")
+    return number
+
+
+def _radius(value: Any) -> sp.Expr:
+    radius = _number(value, "the radius")
+    non_negative(radius, "the radius")
+    return radius
