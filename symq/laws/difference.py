@@ -1,0 +1,172 @@
+"""The difference of two laws, as a signed sum of laws in which equal parts have cancelled."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property, lru_cache
+from typing import Any
+
+import sympy as sp
+
+from symq.errors import UnsupportedModel
+from symq.laws import partial
+from symq.laws.base import Law
+from symq.laws.bounded import Deterministic
+from symq.laws.empirical import Empirical
+from symq.laws.gamma import Exponential, Gamma, GammaFamily
+from symq.laws.integrated import Pareto, Weibull
+from symq.laws.partial import Times
+from symq.laws.phase_type import PhaseType
+from symq.quantities.arithmetics import Arithmetic, Numbers
+from symq.quantities.signs import exact_sign
+
+Term = tuple[sp.Expr, Law]
+
+
+@dataclass(frozen=True)
+class Difference:
+    """Σ weight·law. Its function of order 0 is the density, and each higher one integrates the last from t to ∞.
+
+    So order 1 is the survival function, order 2 is E(S - t)⁺, and order 3 is E[((S - t)⁺)²]/2.
+    """
+
+    terms: tuple[Term, ...]
+
+    @cached_property
+    def smooth(self) -> Difference:
+        return Difference(tuple(term for term in self.terms if not partial.is_atomic(term[1])))
+
+    @cached_property
+    def atomic(self) -> Difference:
+        return Difference(tuple(term for term in self.terms if partial.is_atomic(term[1])))
+
+    @cached_property
+    def absolute(self) -> Difference:
+        """With every weight positive, which bounds each of the functions."""
+        return Difference(tuple((weight * exact_sign(weight), law) for weight, law in self.terms))
+
+    def _sum(self, ar: Arithmetic, values: Iterable[Any]) -> Numbers:
+        weighted = (ar.number(value) * weight for (weight, _), value in zip(self.terms, values, strict=True))
+        return ar.total(ar.number(0), *weighted)
+
+    def density(self, times: Times) -> Numbers:
+        """The function of order 0, of a difference that has no atoms."""
+        return self._sum(times.numbers.ar, (partial.density(law, times) for _, law in self.terms))
+
+    def function(self, order: int, times: Times) -> Numbers:
+        """The function of this order, at least 1, at each time."""
+        ar, t, n = times.numbers.ar, times.numbers, order - 1
+        moments = [self._sum(ar, (partial.moment_beyond(law, j, times) for _, law in self.terms)) for j in range(order)]
+        return ar.total(*(m * (-t) ** (n - j) * math.comb(n, j) for j, m in enumerate(moments))) / math.factorial(n)
+
+    def integral_beyond(self, order: int, theta: sp.Expr, times: Times) -> Numbers:
+        """∫ exp(θx)·(the function of this order) from each time to ∞. Only orders 0 and 1 take a θ other than 0."""
+        if theta == 0:
+            return self.function(order + 1, times)
+        tilted = self._sum(times.numbers.ar, (partial.tilted_beyond(law, theta, times) for _, law in self.terms))
+        return (tilted - (times.numbers * theta).exp() * self.function(1, times)) / theta if order else tilted
+
+    def integral(self, ar: Arithmetic, order: int, theta: sp.Expr) -> Numbers:
+        """The same from 0."""
+        if theta == 0:
+            moments = (weight * (law._moment(order) if order else 1) for weight, law in self.terms)
+            return ar.number(sp.Add(*moments) / math.factorial(order))
+        tilted = self._sum(ar, (law._transform(ar, ar.number(-theta)) for _, law in self.terms))
+        return (tilted - self.integral(ar, 0, sp.S.Zero)) / theta if order else tilted
+
+    def atom_distance(self, ar: Arithmetic, theta: sp.Expr) -> Numbers:
+        """Σ exp(θt)·|net probability at t|. Where atoms of both signs meet, they cancel."""
+        undecided = ar.is_exact and any(weight.free_symbols for weight, _ in self.atomic.terms)
+        signs = [] if undecided else [ar.sign(weight) for weight, _ in self.atomic.terms]
+        if len(set(signs)) < 2 and not undecided:
+            return self.atomic.integral(ar, 0, theta) * (signs[0] if signs else 0)
+        net: dict[Any, Any] = {}
+        for weight, law in self.atomic.terms:
+            for time, probability in _exact_atoms(law):
+                net[time] = net.get(time, 0) + probability * _fraction(weight)
+        for time in (time for time in net if not isinstance(time, Fraction)):
+            for other in (sp.S(other) for other in net if other != time):
+                if not (ar.is_exact and (time - other).free_symbols) and not ar.sign(time - other):
+                    raise UnsupportedModel(f"the atoms at {time} and {other} coincide; write them in the same way")
+        sizes = abs(ar.number(list(net.values())))
+        return sizes.sum() if theta == 0 else sizes.dot((ar.number(list(net)) * theta).exp())
+
+    def diverges(self, ar: Arithmetic, order: int, theta: sp.Expr) -> bool:
+        """Whether ∫ exp(θt)·|the function of this order| is infinite."""
+        if (side := ar.sign(theta, smooth=True)) < 0:
+            return False
+        if side:
+            heavy = [(weight, law) for weight, law in self.terms if not law._has_exponential_moment(ar, theta)]
+        else:
+            heavy = [(weight, law) for weight, law in self.terms if order and law._moment(order) is sp.oo]
+        if len({exact_sign(weight) for weight, _ in heavy}) > 1 and _tails_may_cancel(heavy):
+            raise UnsupportedModel(
+                "the two laws have tails that cancel, so symq cannot tell whether the distance is finite; "
+                "write the part they share as the same law in two Mixtures"
+            )
+        return bool(heavy)
+
+
+@lru_cache(maxsize=32)
+def difference(first: Law, second: Law) -> Difference:
+    weights: dict[Law, sp.Expr] = {}
+    for sign, law in ((1, first), (-1, second)):
+        for weight, part in law._components:
+            for share, simple in _simplest(part):
+                weights[simple] = weights.get(simple, 0) + sign * weight * share
+    terms = [(weight, law) for law, weight in weights.items() if weight.free_symbols or exact_sign(weight)]
+    if any(isinstance(law, PhaseType) for _, law in terms):
+        rational = [term for term in terms if term[1]._phases]
+        if _is_zero(rational):
+            terms = [term for term in terms if term not in rational]
+    return Difference(tuple(terms))
+
+
+def _simplest(law: Law) -> list[Term]:
+    """One spelling for laws that several families can write."""
+    if isinstance(law, GammaFamily):
+        law = Gamma._from_fields(law.shape, law.rate) if law.shape != 1 else Exponential._from_fields(law.rate)
+    elif isinstance(law, Weibull) and law.shape == 1:
+        law = Exponential._from_fields(1 / law.scale)
+    elif isinstance(law, Empirical) and len(law._distinct[0]) == 1:
+        law = Deterministic(partial.exact_mark(law, 0))
+    elif isinstance(law, PhaseType):
+        initial, generator = law._phases
+        law = PhaseType._from_fields(initial, generator)
+        if sp.Matrix(generator).is_diagonal():
+            return [(p, Exponential._from_fields(rate)) for p, rate in zip(initial, law._exits, strict=True)]
+    return [(sp.S.One, law)]
+
+
+def _is_zero(terms: list[Term]) -> bool:
+    """With n phases in all, the moments follow a recurrence of order n, so the first n of them decide."""
+    phases = sum(len(law._phases[0]) for _, law in terms)  # type: ignore[index]
+    moments = (sp.Add(*(weight * (law._moment(n) if n else 1) for weight, law in terms)) for n in range(phases))
+    return all(sp.cancel(moment) == 0 if moment.free_symbols else exact_sign(moment) == 0 for moment in moments)
+
+
+def _tails_may_cancel(heavy: list[Term]) -> bool:
+    if all(isinstance(law, Pareto) for _, law in heavy):
+        paretos: Any = heavy
+        least = min(law.shape for _, law in paretos)
+        return exact_sign(sp.Add(*(w * law.scale**least for w, law in paretos if law.shape == least))) == 0
+    if not any(isinstance(law, PhaseType) for _, law in heavy) or not all(law._phases for _, law in heavy):
+        return False
+    s, sides = sp.Dummy(), {1: sp.S.One, -1: sp.S.One}
+    for weight, law in heavy:
+        sides[exact_sign(weight)] *= sp.Matrix(law._phases[1]).charpoly(s).as_expr()  # type: ignore[index]
+    return bool(sp.gcd(sides[1], sides[-1], extension=True).free_symbols)
+
+
+def _fraction(value: sp.Expr) -> Any:
+    return Fraction(value.p, value.q) if value.is_Rational else value
+
+
+def _exact_atoms(law: Any) -> list[tuple[Any, Any]]:
+    if isinstance(law, Deterministic):
+        return [(_fraction(law.value), 1)]
+    (integers, denominator), counts = law._integers, law._distinct[1].tolist()
+    return [(Fraction(i, denominator), Fraction(n, len(law.samples))) for i, n in zip(integers, counts, strict=True)]

@@ -1,0 +1,217 @@
+"""Distances between two laws: weighted variation, Wasserstein and Zolotarev.
+
+Each integrates the absolute value of a difference. Quadrature is fooled by the kinks where that difference changes
+sign, so these are isolated first, and the signed difference is integrated exactly between them.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from flint import arb
+
+from symq.errors import InvalidInput, NotCertifiable
+from symq.laws import partial
+from symq.laws.base import Law
+from symq.laws.conversion import require_law
+from symq.laws.crossings import GUARD_BITS, Cut, sign_pattern
+from symq.laws.density_signs import NotIsolated
+from symq.laws.difference import Difference, difference
+from symq.laws.empirical import Empirical
+from symq.laws.gamma import Exponential
+from symq.laws.partial import Times
+from symq.quantities.arithmetics import Arithmetic, Numbers
+from symq.quantities.arithmetics.balls import BallNumbers, Balls
+from symq.quantities.arithmetics.exact import Exact
+from symq.quantities.arithmetics.multiprecision import MultiprecisionNumbers, to_mpf
+from symq.quantities.arithmetics.objects import apply, boxed, vector
+from symq.quantities.arithmetics.series import Series
+from symq.quantities.inputs import exact
+from symq.quantities.nodes import Method, Node
+from symq.quantities.quantity import Quantity
+from symq.quantities.roots import _with_derivatives
+
+_CELLS = 300  # of a typical search
+_QUICK_ATOMS = 20_000
+
+
+def variation_distance(first: Law, second: Law, *, growth: Any = 0) -> Quantity:
+    """∫ exp(growth·t)·|first - second|(dt), with no ½: W0 at growth 0, where it is at most 2, and W* at δ.
+
+    An atom cancels only against an atom at the same time. The distance is infinite where the integral diverges.
+
+    >>> from symq import Deterministic, Erlang
+    >>> variation_distance(Erlang(2, mean=1), Exponential(mean=1))
+    0.368225783837
+    >>> variation_distance(Deterministic(1), Exponential(mean=1), growth=1)
+    inf
+    """
+    return _distance(first, second, 0, growth)
+
+
+def wasserstein_distance(first: Law, second: Law, *, growth: Any = 0) -> Quantity:
+    """∫ exp(growth·t)·|P(first > t) - P(second > t)| dt, in units of time. It is small for data near a smooth law."""
+    return _distance(first, second, 1, growth)
+
+
+def zolotarev_distance(first: Law, second: Law) -> Quantity:
+    """∫ |E(first - t)⁺ - E(second - t)⁺| dt, in units of time squared. For equal means this is Zolotarev's ζ₂."""
+    return _distance(first, second, 2, 0)
+
+
+def _distance(first: Law, second: Law, order: int, growth: Any) -> Quantity:
+    laws = require_law(first, "the first law"), require_law(second, "the second law")
+    return Quantity(Distance._from_fields(*laws, order, exact(growth, "growth")))
+
+
+class Distance(Node):
+    """∫ exp(θt)·|the function of this order of first - second| dt."""
+
+    _fields = ("first", "second", "order", "theta")
+    first: Law
+    second: Law
+    order: int
+    theta: sp.Expr
+    shape = ()
+
+    @cached_property
+    def method(self) -> Method:
+        parts = [law for _, law in (*self.first._components, *self.second._components)]
+        atoms = sum(len(law._distinct[0]) for law in parts if isinstance(law, Empirical))
+        integrated = any(law._integrated for law in parts)
+        return Method(size=_CELLS, approximate=integrated, slow=bool(self.order) and atoms > _QUICK_ATOMS)
+
+    def exprs(self, ar: Exact) -> np.ndarray:
+        return boxed(_closed_form(ar, self))
+
+    def compute(self, ar: Arithmetic) -> Numbers:
+        if isinstance(ar, Exact):
+            return ar.number(_closed_form(ar, self))
+        here = difference(partial.at_point(ar, self.first), partial.at_point(ar, self.second))
+        if here.diverges(ar, self.order, ar.value(self.theta)):
+            return ar.infinity()
+        if ar.depth:
+            ar.estimate("the crossings of two laws are isolated at one point, and not for the parameters around it")
+        moving, theta = (difference(self.first, self.second), self.theta) if ar.depth else (here, ar.value(self.theta))
+        try:
+            return ar.guarded(32, lambda wider: _absolute_integral(wider, moving, here, self.order, theta))
+        except NotIsolated as error:
+            if ar.proves:
+                raise NotCertifiable(f"no proof: {error}") from None
+            raise
+
+
+def _absolute_integral(ar: Arithmetic, moving: Difference, here: Difference, order: int, theta: sp.Expr) -> Numbers:
+    """`here` is the difference at the point being computed, and `moving` keeps the symbols of a derivative."""
+    total = ar.number(0) if order else moving.atom_distance(ar, theta)
+    if not order:
+        moving, here = moving.smooth, here.smooth
+    if not here.terms:
+        if moving.terms:
+            raise _kink()
+        return total
+    bits = -(-ar.plain.bits // 64) * 64  # so that nearby precisions share one search
+    pattern = sign_pattern(here, order, ar.value(theta), bits)
+    if ar.depth:
+        _refuse_kinks(ar, moving, cancelled=pattern.cancelled)
+    total = total + moving.integral(ar, order, theta) * pattern.first
+    if pattern.cuts:
+        times = _cut_times(ar, moving, order, pattern.cuts, bits + GUARD_BITS)
+        total = total + moving.integral_beyond(order, theta, times).dot(ar.number([cut.jump for cut in pattern.cuts]))
+    # Scaled to the precision asked for, so that two runs on one search cannot agree on a digit that is in doubt.
+    return total.widened(_from_balls(ar, [pattern.doubt])[0] * 2 ** (bits - ar.plain.bits + 1))
+
+
+def _from_balls(ar: Arithmetic, balls: list[arb]) -> Numbers:
+    if isinstance(ar.plain, Balls):
+        return ar.number(BallNumbers(ar.plain, vector(balls)))
+    return ar.number(MultiprecisionNumbers(ar.plain, apply(to_mpf, vector(balls))))
+
+
+def _cut_times(ar: Arithmetic, moving: Difference, order: int, cuts: list[Cut], bits: int) -> Times:
+    """Under a derivative each cut moves: a root as an implicit function, and a mark by its own formula."""
+    balls = [cut.time for cut in cuts]
+    times = _from_balls(ar, balls)
+    if not ar.depth:
+        return Times(times, balls, bits)
+    for _, law in moving.terms:
+        for index, mark in enumerate(partial.marks(partial.at_point(ar, law), bits) if law.free_symbols else []):
+            same = np.array([not cut.is_root and cut.time.overlaps(mark) for cut in cuts])
+            times = ar.where(same, partial.exact_mark(law, index), times)
+    if not (is_root := np.array([cut.is_root for cut in cuts])).any():
+        return Times(times, balls, bits)
+    roots = [cut.time for cut in cuts if cut.is_root]
+
+    def function(ar: Arithmetic, t: Numbers) -> Numbers:
+        return moving.density(Times(t, roots, bits)) if not order else moving.function(order, Times(t, roots, bits))
+
+    def lifted(ar: Arithmetic) -> Numbers:
+        return _with_derivatives(ar, function, lifted(ar.base)) if isinstance(ar, Series) else _from_balls(ar, roots)
+
+    return Times(ar.where(is_root, lifted(ar)[np.cumsum(is_root) - 1], times), balls, bits)
+
+
+def _kink() -> InvalidInput:
+    return InvalidInput(
+        "no derivative here: the two laws agree over a stretch of time, so the distance may have a kink"
+    )
+
+
+def _refuse_kinks(ar: Arithmetic, moving: Difference, *, cancelled: bool) -> None:
+    """The arithmetic refuses the sign of a gap between two marks that closes at this very point."""
+    if cancelled and any(law.free_symbols or weight.free_symbols for weight, law in moving.terms):
+        raise _kink()
+    laws = [law for _, law in moving.terms]
+    listed = (law for law in laws if not isinstance(law, Empirical))
+    points = [partial.exact_mark(law, i) for law in listed for i in range(partial.is_atomic(law) + len(law._breaks))]
+    for first, second in combinations(points, 2):
+        ar.sign(first - second)
+    for law in (law for law in laws if isinstance(law, Empirical)):
+        for point in points:
+            law._smooth_survival(ar, ar.number(1), point)
+
+
+def _closed_form(ar: Exact, node: Distance) -> sp.Expr:
+    """A formula where the crossings are known, and otherwise the integral itself."""
+    order, theta, whole = node.order, node.theta, difference(node.first, node.second)
+    if not node.free_symbols and whole.diverges(ar, order, theta):
+        return sp.oo
+
+    def expression(numbers: Any) -> sp.Expr:
+        return numbers.exprs()[()]
+
+    atoms, part = (sp.S.Zero, whole) if order else (expression(whole.atom_distance(ar, theta)), whole.smooth)
+    taken = {symbol.name for symbol in node.free_symbols}
+    t, x = (sp.Dummy(name, positive=True) if name in taken else sp.Symbol(name, positive=True) for name in "tx")
+    exponentials = all(isinstance(law, Exponential) for _, law in part.terms)
+    if exponentials and len(part.terms) <= 2:
+        closed = _of_exponentials(part, order, theta)
+        converges = sp.And(*(theta < law.rate for _, law in part.terms))  # type: ignore[attr-defined]
+        return atoms + (closed if theta.is_nonpositive else sp.Piecewise((closed, converges), (sp.oo, True)))
+    survival = sp.Add(*(weight * law.survival(t).expr for weight, law in part.terms))
+    if order == 2:
+        integrand = sp.Integral(survival.xreplace({t: x}), (x, t, sp.oo))
+    else:
+        integrand = survival if order else sp.expand_mul(sp.expand_func(-survival.diff(t)))
+    return atoms + sp.Integral(sp.exp(theta * t) * sp.Abs(integrand, evaluate=False), (t, 0, sp.oo))
+
+
+def _of_exponentials(part: Any, order: int, theta: sp.Expr) -> sp.Expr:
+    """Two exponential terms cross at most once."""
+    terms = [(weight * law.rate ** (1 - order), law.rate) for weight, law in part.terms]
+
+    def beyond(t: Any) -> sp.Expr:
+        return sp.Add(*(height * sp.exp((theta - rate) * t) / (rate - theta) for height, rate in terms))
+
+    if len(terms) < 2 or (ratio := -terms[0][0] / terms[1][0]).is_negative:
+        return sp.Abs(beyond(0))
+    crossing = sp.log(ratio) / (terms[0][1] - terms[1][1])
+    if part.terms[0][0] + part.terms[1][0] != 0:
+        crossing = sp.Max(crossing, 0)
+    elif order:
+        return sp.Abs(beyond(0))
+    return sp.Abs(beyond(0) - beyond(crossing)) + sp.Abs(beyond(crossing))

@@ -1,0 +1,184 @@
+"""Enclosures of the density of u = log S over a cell of times, for proving where two densities cross.
+
+They work on FLINT's balls and series directly, since one search takes thousands of small steps. A Taylor model of
+order n is a list of the first n coefficients at the cell's centre, followed by the n-th enclosed over the whole cell.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import flint
+import sympy as sp
+from flint import arb, arb_mat, arb_poly, arb_series, fmpq
+
+from symq.laws.base import Law
+from symq.laws.gamma import GammaFamily
+from symq.laws.integrated import IntegratedFamily
+from symq.laws.partial import generator_matrix, phase_row
+from symq.laws.phase_type import PhaseType
+from symq.quantities.arithmetics import Arithmetic
+from symq.quantities.formulas import Formula
+
+_v, _shape, _constant = sp.symbols("v alpha c", real=True)
+_OF_GAMMA = Formula((_v, _shape, _constant), _shape * _v - sp.exp(_v) - _constant)
+_OF_UNIFORM = Formula((_v,), _v)
+
+
+@dataclass(frozen=True)
+class Cell:
+    """The times from `start` to `stop`, whose logarithms lie within `centre` + `offsets`."""
+
+    start: arb
+    stop: arb
+    centre: arb
+    offsets: arb
+
+    @classmethod
+    def between(cls, start: arb, stop: arb) -> Cell:
+        low, high = start.log(), stop.log()
+        centre = ((low + high) / 2).mid()
+        return cls(start, stop, centre, arb(0, (high - centre).max(centre - low).upper()))
+
+
+class Concave:
+    """A log density that is concave in u: a formula in v = (u - location)/spread."""
+
+    def __init__(self, formula: Formula, location: arb, spread: arb, *parameters: arb) -> None:
+        self.formula, self.location, self.spread, self.parameters = formula, location, spread, parameters
+
+    def _at(self, u: Any) -> Any:
+        return self.formula._compiled(_Bare, (u - self.location) / self.spread, *self.parameters) - self.spread.log()
+
+    def _series(self, u: arb, length: int) -> list[arb]:
+        return padded(self._at(arb_series([u, 1], prec=length)), length)
+
+    def value(self, t: arb) -> arb:
+        return self._at(t.log())
+
+    def limits(self, cell: Cell) -> tuple[arb, arb]:
+        """A concave function lies above its chord and below its tangents."""
+        (first, rise), (last, fall) = (self._series(t.log(), 2) for t in (cell.start, cell.stop))
+        width = 2 * cell.offsets.rad()
+        highest = min((first + rise.max(0) * width).upper(), (last - fall.min(0) * width).upper())
+        return min(first.lower(), last.lower()), highest
+
+    def model(self, cell: Cell, order: int) -> list[arb]:
+        return [*self._series(cell.centre, order), self._series(cell.centre + cell.offsets, order + 1)[order]]
+
+
+class Phases:
+    """The log density of a phase-type law, from the row α·exp(St)."""
+
+    def __init__(self, law: PhaseType, ar: Any) -> None:
+        self.law, self.bits = law, ar.bits
+        _, self.moves, self.shift = generator_matrix(law, ar.bits)
+        self.exits = arb_mat([[rate] for rate in ar.number(law._exits).entries])
+        self.identity = self.moves**0
+
+    def _density(self, t: arb) -> arb:
+        return (phase_row(self.law, t, self.bits) * self.exits)[0, 0]
+
+    def value(self, t: arb) -> arb:
+        return (t * self._density(t)).log()
+
+    def limits(self, cell: Cell) -> tuple[arb, arb]:
+        """The density times exp(ct) rises, and the density is at most the survival times the fastest exit."""
+        row, drift = phase_row(self.law, cell.start, self.bits), self.shift * (cell.stop - cell.start)
+        first = (row * self.exits)[0, 0]
+        highest = min(
+            (self._density(cell.stop).abs_upper().log() + drift).upper(),
+            (sum(row.entries()) * self.shift).abs_upper().log().upper(),
+        )
+        lowest = ((cell.start * first).log() - drift).lower() if first > 0 else arb.neg_inf()
+        return lowest, (highest + cell.stop.log()).upper()
+
+    def model(self, cell: Cell, order: int) -> list[arb]:
+        """Through the density times exp(ητ), at τ from the centre, where η is its rate of decay there."""
+        middle = cell.centre.exp()
+        row, first = (phase_row(self.law, t, self.bits) for t in (middle, cell.start))
+        decay = self.shift - (row * self.moves * self.exits)[0, 0] / (row * self.exits)[0, 0]
+        decay = decay.mid() if decay > 0 else arb(0)
+        step, terms = self.moves + self.identity * (decay - self.shift), []
+        for n in range(1, order + 1):
+            terms.append((row * self.exits)[0, 0])
+            row, first = row * step / n, first * step / n
+        # exp(Sτ) commutes with the steps, and cannot lengthen a row.
+        last = sum(map(abs, first.entries())) * self.shift * (decay * (cell.stop - middle)).exp()
+        terms.append(arb(0, last.abs_upper()))
+
+        def in_log_time(tilted: list[arb], u: arb, t: arb, length: int) -> list[arb]:
+            x = arb_series([0, 1], prec=length)
+            elapsed = (x.exp() - 1) * t
+            if not tilted[0] > 0:
+                return [arb.nan()] * length
+            series = arb_series(tilted[:length], prec=length)(
+                arb_series([0, *padded(elapsed, length)[1:]], prec=length)
+            )
+            return padded(series.log() - (elapsed + (t - middle)) * decay + x + u, length)
+
+        times = cell.start.union(cell.stop)
+        over_cell = in_log_time(spread_over(terms, times - middle), cell.centre + cell.offsets, times, order + 1)
+        return [*in_log_time(terms, cell.centre, middle, order), over_cell[order]]
+
+
+LogDensity = Concave | Phases
+
+
+def log_density(ar: Any, law: Law) -> LogDensity:
+    """By the analytic piece inside its support. The law has no symbols, and `ar` is in balls."""
+
+    def ball(expr: sp.Expr) -> arb:
+        return ar.number(expr).entries[()]
+
+    if isinstance(law, PhaseType):
+        return Phases(law, ar)
+    if isinstance(law, GammaFamily):
+        return Concave(_OF_GAMMA, -ball(law.rate).log(), arb(1), ball(law.shape), ball(law.shape).lgamma())
+    assert isinstance(law, IntegratedFamily)
+    return Concave(law._LOG_DENSITY, ball(law._location), ball(law._spread))
+
+
+def flat() -> LogDensity:
+    """Of the density 1."""
+    return Concave(_OF_UNIFORM, arb(0), arb(1))
+
+
+def spread_over(model: list[arb], offsets: arb) -> list[arb]:
+    """Each Taylor coefficient enclosed over the whole cell, by Taylor's theorem for each derivative."""
+    return padded(arb_poly(model)(arb_poly([offsets, 1])), len(model))
+
+
+def padded(series: Any, length: int) -> list[arb]:
+    coefficients = series.coeffs()[:length]
+    return coefficients + [arb(0)] * (length - len(coefficients))
+
+
+@contextmanager
+def long_series(ar: Arithmetic) -> Iterator[None]:
+    """FLINT cuts every series at one global length. The lock of the balls `ar` covers it."""
+    with ar:
+        before, flint.ctx.cap = flint.ctx.cap, 2 * ar.bits
+        try:
+            yield
+        finally:
+            flint.ctx.cap = before
+
+
+class _Bare:
+    """What a compiled formula asks of its arithmetic, on bare balls and series."""
+
+    @staticmethod
+    def rational(numerator: int, denominator: int) -> arb:
+        return arb(fmpq(numerator, denominator))
+
+    @staticmethod
+    def total(*terms: Any) -> Any:
+        return sum(terms[1:], terms[0])
+
+    @staticmethod
+    def special(name: str, x: Any) -> arb:
+        return getattr(arb(x), name)()
