@@ -121,7 +121,7 @@ def _reach(ar: Balls, difference: Difference, order: int, growth: sp.Expr, bits:
 def _marks(laws: list[Law], bits: int) -> list[arb]:
     """Their distinct positive marks in rising order. Two that overlap as balls must be equal."""
     lists = [[(ball, law, i) for i, ball in enumerate(partial.marks(law, bits))] for law in laws]
-    merged = [entry for entry in heapq.merge(*lists, key=lambda entry: entry[0]) if not entry[0].is_zero()]
+    merged: list[Any] = [entry for entry in heapq.merge(*lists, key=lambda entry: entry[0]) if not entry[0].is_zero()]
     for (ball, *this), (next_ball, *following) in pairwise([(arb(0), None, 0), *merged]):
         if not ball < next_ball and (
             this[0] is None or exact_sign(partial.exact_mark(*this) - partial.exact_mark(*following))

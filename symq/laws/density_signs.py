@@ -156,10 +156,12 @@ class _Search:
         if first == last:
             return [Piece(cell.stop, first)]
         ends = (BallNumbers(self.ar, end) for end in (cell.start, cell.stop))
+
+        def balance(ar: Any, t: Any) -> BallNumbers:
+            return BallNumbers(ar, self._balance(t.entries[()]))
+
         try:
-            found: Any = find_root(
-                self.ar, lambda ar, t: BallNumbers(ar, self._balance(t.entries[()])), *ends, equation="equal densities"
-            )
+            found: Any = find_root(self.ar, balance, *ends, equation="equal densities")
         except Unresolved:
             return None
         root = found.entries[()]

@@ -143,7 +143,7 @@ def _simplest(law: Law) -> list[Term]:
 
 def _is_zero(terms: list[Term]) -> bool:
     """With n phases in all, the moments follow a recurrence of order n, so the first n of them decide."""
-    phases = sum(len(law._phases[0]) for _, law in terms)  # type: ignore[index]
+    phases = sum(len(own[0]) for _, law in terms if (own := law._phases))
     moments = (sp.Add(*(weight * (law._moment(n) if n else 1) for weight, law in terms)) for n in range(phases))
     return all(sp.cancel(moment) == 0 if moment.free_symbols else exact_sign(moment) == 0 for moment in moments)
 

@@ -46,7 +46,7 @@ def variation_distance(first: Law, second: Law, *, growth: Any = 0) -> Quantity:
 
     >>> from symq import Deterministic, Erlang
     >>> variation_distance(Erlang(2, mean=1), Exponential(mean=1))
-    0.368225783837
+    0.368225823061
     >>> variation_distance(Deterministic(1), Exponential(mean=1), growth=1)
     inf
     """

@@ -160,8 +160,9 @@ def _before_end(law: Uniform, times: Times, values: Numbers) -> Numbers:
 
 @shared
 def _atom_tails(ar: Arithmetic, law: Law, power: int) -> Numbers:
-    times, weights = law._atoms(ar) or ()
-    return (weights * times**power).tail_sums()
+    atoms = law._atoms(ar)
+    assert atoms is not None
+    return (atoms[1] * atoms[0] ** power).tail_sums()
 
 
 @lru_cache(maxsize=16)

@@ -1,0 +1,187 @@
+"""The general theorems of the strong stability method, for two finite Markov chains.
+
+The reference kernel is split as P = T + h·α. These are Theorems 8.1 and 8.2 of Issaadi, Abbas and Aïssani, and Theorems
+1.1 and 1.2 with Corollary 1.1 of Benaouicha and Aïssani, all due to Kartashov.
+Derived in derivations/strong-stability.md.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symq.chains import MarkovChain
+from symq.errors import InvalidInput
+from symq.laws.base import distribution, distribution_conditions
+from symq.quantities import results, views
+from symq.quantities.arithmetics import Arithmetic, Numbers
+from symq.quantities.arithmetics.balls import Balls
+from symq.quantities.arithmetics.floats import Floats
+from symq.quantities.bound import Bound
+from symq.quantities.formulas import Formula
+from symq.quantities.inputs import exact_sequence, whole
+from symq.quantities.matrices import occupation_times
+from symq.quantities.models import non_negative, positive
+from symq.quantities.nodes import Method, Node
+from symq.quantities.quantity import Quantity, applied, computed, formula
+from symq.stability.theorem import Requirement, Theorem
+
+SERIES_ORDER = 1_000
+_SYMBOLIC_STATES = 30
+
+Delta, c0, c, rho, least_v, order = sp.symbols("Delta c0 c rho least_v order", positive=True)
+KARTASHOV = Formula((Delta, c0, c, rho), c * Delta * c0 / (1 - rho - c * Delta))
+"""Equation (8.8), for kernels within Δ, a stationary law of norm c0, and a residual kernel of norm ρ."""
+
+_GENERAL = Theorem(
+    "Theorem 8.2",
+    "v",
+    KARTASHOV.expr * (c * Delta / (1 - rho)) ** order,
+    (
+        Requirement(rho, sp.S.One, "ρ < 1", grants=("Delta_limit",), meaning="Tv ≤ ρv"),
+        Requirement(c * Delta, 1 - rho, "cΔ < 1 - ρ", small=True),
+    ),
+    {"c": 1 + c0 / least_v, "Delta_limit": (1 - rho) / c},
+    ("rho", "c0", "c", "Delta", "Delta_limit"),
+)
+
+
+def chain_distance(chain: MarkovChain, reference: MarkovChain, *, v: Any = None) -> Quantity:
+    """Σ v_k·|ν_k - π_k| for the two stationary laws. With no v, it is the l1 distance."""
+    size = _common_size(chain, reference)
+    weights = (sp.S.One,) * size if v is None else _vector(v, "v", size)
+    context = tuple(positive(weight, "each of v") for weight in weights)
+    if _same(chain, reference):
+        return formula(0, *context)
+    gaps = abs(chain.stationary() - reference.stationary())
+    return _computed(_weighted_sum, gaps._node, weights, context=context)
+
+
+def chain_bound(chain: MarkovChain, reference: MarkovChain, *, v: Any, h: Any, alpha: Any, order: int = 0) -> Bound:
+    """Theorem 8.2: a bound on Σ v_k·|ν_k - π_k| that needs only the reference solved.
+
+    v is the test function, and T = P - h·α must have no negative entry. With an `order`, it bounds instead the error of
+    `perturbation_series` at that order.
+
+    >>> reference = MarkovChain([[0.5, 0.5], [0.25, 0.75]])
+    >>> chain = MarkovChain([[0.5, 0.5], [0.26, 0.74]])
+    >>> chain_bound(chain, reference, v=[1, 1], h=[0.6, 0.6], alpha=[0.25, 0.75])
+    <Bound by Theorem 8.2: v error at most 0.0714285714286>
+    """
+    split = _Split.of(chain, reference, h, alpha)
+    weights = _vector(v, "v", len(reference))
+    context = (*split.context, *(positive(weight, "each of v") for weight in weights))
+    order = whole(order, "the order", limit=SERIES_ORDER)
+    theorem = replace(_GENERAL, method=f"Theorem 1.2 at order {order}") if order else _GENERAL
+    if reason := split.negative_entry():
+        return Bound(value=None, method=theorem.method, norm="v", reason=reason)
+    inputs = {
+        "rho": _norm(split.residual, weights),
+        "Delta": formula(0) if _same(chain, reference) else _norm(split.change, weights),
+        "c0": _computed(_weighted_sum, reference.stationary()._node, weights),
+        "least_v": applied(sp.Min, *set(weights)) if any(w.free_symbols for w in weights) else formula(min(weights)),
+        "order": formula(order),
+    }
+    return theorem.apply(inputs, context)
+
+
+def perturbation_series(chain: MarkovChain, reference: MarkovChain, order: int, *, h: Any, alpha: Any) -> Quantity:
+    """Theorem 1.2: the stationary law of the chain as π·Σ_{i ≤ order} (Δ·R0·(I - Π))ⁱ, with Δ = Q - P, R0 = (I - T)⁻¹.
+
+    It is an approximation, whose error `chain_bound` bounds at the same order.
+    """
+    split, order = _Split.of(chain, reference, h, alpha), whole(order, "the order", limit=SERIES_ORDER)
+    if reason := split.negative_entry():
+        raise InvalidInput(f"the series is void: {reason}")
+    if not any(split.h):
+        raise InvalidInput("the series is void: it needs πh > 0, but h is zero")
+    nodes = (part._node for part in (reference.stationary(), split.change, split.residual))
+    return _computed(_series, *nodes, split.h, order, shape=(len(reference),), context=split.context)
+
+
+@dataclass(frozen=True)
+class _Split:
+    h: tuple[sp.Expr, ...]
+    residual: Quantity
+    change: Quantity
+    context: tuple[Any, ...]
+
+    @classmethod
+    def of(cls, chain: MarkovChain, reference: MarkovChain, h: Any, alpha: Any) -> _Split:
+        size = _common_size(chain, reference)
+        h, alpha = _vector(h, "h", size), distribution(_vector(alpha, "alpha", size), "alpha")
+        context = (*(non_negative(entry, "each of h") for entry in h), *distribution_conditions(alpha, "alpha"))
+        kernel = reference.transitions()
+        residual = _computed(_residual, kernel._node, h, alpha, shape=kernel.shape)
+        return cls(h, residual, chain.transitions() - kernel, context)
+
+    def negative_entry(self) -> str | None:
+        """An entry too near zero to tell is let pass: the bound holds with |T| in place of T."""
+        if self.residual.free_symbols or (numbers := views.run(self.residual._node, Floats())) is None:
+            return None
+        if np.isnan(numbers.signs()).any() and len(self.h) <= 200:
+            numbers = views.run(self.residual._node, Balls(256))
+        for row, column in np.argwhere(numbers.signs() < 0)[:1].tolist():
+            entry = results.text(views.decimals(self.residual[row, column]._node, 4)[()])
+            return f"it needs T = P - h·α with no negative entry, but entry [{row}, {column}] is {entry}"
+        return None
+
+
+def _norm(matrix: Quantity, weights: tuple[sp.Expr, ...]) -> Quantity:
+    """max_i Σ_j |entry|·v_j/v_i."""
+    return _computed(_matrix_norm, matrix._node, weights)
+
+
+def _computed(function: Any, *args: Any, shape: tuple[int, ...] = (), context: tuple[Any, ...] = ()) -> Quantity:
+    method = Method(derives_quickly=True)
+    for node in (arg for arg in args if isinstance(arg, Node)):
+        method |= node.method
+    return computed(function, *args, shape=shape, method=method, context=context)
+
+
+def _weighted_sum(ar: Arithmetic, vector: Node, weights: tuple[sp.Expr, ...]) -> Numbers:
+    return vector.compute(ar).dot(ar.number(weights))
+
+
+def _residual(ar: Arithmetic, kernel: Node, h: tuple[sp.Expr, ...], alpha: tuple[sp.Expr, ...]) -> Numbers:
+    return kernel.compute(ar) - ar.number(h)[:, None] * ar.number(alpha)
+
+
+def _matrix_norm(ar: Arithmetic, matrix: Node, weights: tuple[sp.Expr, ...]) -> Numbers:
+    if ar.depth and len(weights) <= _SYMBOLIC_STATES:
+        # In the formula, entries that cancel are exact zeros and equal rows are one, so neither passes for a kink.
+        return ar.number(_norm(Quantity(matrix), weights).expr)
+    return (abs(matrix.compute(ar)) @ ar.number(weights) / ar.number(weights)).max()
+
+
+def _series(ar: Arithmetic, law: Node, change: Node, residual: Node, h: tuple[sp.Expr, ...], order: int) -> Numbers:
+    total = term = stationary = law.compute(ar)
+    step, visits = change.compute(ar), occupation_times(ar, residual.compute(ar), ar.number(h))
+    for _ in range(order):
+        term = term @ step @ visits
+        term = term - term.sum() * stationary
+        total = total + term
+    return total
+
+
+def _common_size(chain: Any, reference: Any) -> int:
+    for name, value in (("the first argument", chain), ("the reference", reference)):
+        if not isinstance(value, MarkovChain):
+            raise InvalidInput(f"{name} must be a MarkovChain, got {type(value).__name__}")
+    if len(chain) != len(reference):
+        raise InvalidInput(f"the chains must have the same states, but have {len(chain)} and {len(reference)}")
+    return len(chain)
+
+
+def _same(chain: MarkovChain, reference: MarkovChain) -> bool:
+    return chain.transitions()._node == reference.transitions()._node
+
+
+def _vector(values: Any, name: str, size: int) -> tuple[sp.Expr, ...]:
+    entries = exact_sequence(values.expr if isinstance(values, Quantity) else values, name)
+    if len(entries) != size:
+        raise InvalidInput(f"{name} must have one entry for each of the {size} states, got {len(entries)}")
+    return entries

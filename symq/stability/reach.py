@@ -1,0 +1,62 @@
+"""How large a perturbation each theorem admits."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import sympy as sp
+
+from symq.quantities.inputs import choice
+from symq.quantities.quantity import Quantity, formula
+from symq.queues import Queue
+from symq.stability import arrivals, service
+from symq.stability.application import applied_to
+from symq.stability.catalogue import theorems
+from symq.stability.pair import Pair
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Perturbation:
+    """The theorem gives a bound for every law whose `distance` from the exponential is below `limit`.
+
+    `distance` names one of the theorem's constants, and `actual` is its value for the queue's own law. A theorem that
+    admits nothing has the limit 0, and a `reason`.
+    """
+
+    method: str
+    distance: str
+    limit: Quantity
+    actual: Quantity | None
+    reason: str | None = None
+    constants: Mapping[str, Quantity] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        if self.reason:
+            return f"<Perturbation: {self.method} admits none, {self.reason}>"
+        return f"<Perturbation: {self.method} admits {self.distance} below {self.limit!r}, and it is {self.actual!r}>"
+
+
+def largest_perturbation(
+    queue: Queue, reference: Queue | None = None, *, method: str = "strong", beta: Any = None, a: Any = None
+) -> Perturbation:
+    """The largest distance from the exponential that a bound admits. `method` is one of the names of `bounds`.
+
+    >>> from symq import Erlang, Exponential
+    >>> queue = Queue(arrivals=Erlang(2, mean=5), service=Exponential(rate=1), servers=2)
+    >>> largest_perturbation(queue)
+    <Perturbation: Theorem 8.4 admits Delta below 0.1347..., and it is 0.500...>
+    """
+    pair = Pair.of(queue, reference)
+    known = theorems(pair)
+    theorem, name = (arrivals if pair.side == "arrivals" else service).admitted(known[choice(method, "method", known)])
+    bound = applied_to(pair, theorem, beta, a, objective=None if theorem.value is sp.oo else 1 / theorem.value)
+    return Perturbation(
+        method=bound.method,
+        distance=name,
+        limit=formula(0) if bound.value is None else bound.value,
+        actual=bound.constants.get(name),
+        reason=bound.reason,
+        constants=bound.constants,
+    )

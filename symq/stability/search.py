@@ -1,0 +1,87 @@
+"""The choice of a theorem's free parameter. Any choice gives a true bound, so plain floats may guide it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+import sympy as sp
+
+from symq.errors import SymqError
+from symq.quantities.arithmetics import Arithmetic, Numbers, Unresolved
+from symq.quantities.arithmetics.balls import Balls
+from symq.quantities.arithmetics.floats import Floats
+from symq.quantities.formulas import compiled
+from symq.quantities.nodes import Node
+from symq.stability.theorem import Inputs, Theorem, holds, ordered_symbols
+
+Rank = tuple[int, float]
+MET, TOO_LARGE, OUT_OF_RANGE = range(3)
+_GRID, _WIDTH, _DIGITS = 12, 2e-4, 5
+_GOLDEN = (3 - math.sqrt(5)) / 2
+
+
+def least(
+    theorem: Theorem, inputs: Callable[[sp.Rational], Inputs], low: float, high: float, *, precise: bool = False
+) -> sp.Rational:
+    """The short decimal x with log x between low and high at which the theorem's value is least.
+
+    Where the theorem is void for every x, it is the one that comes closest. The values of x that meet the requirements
+    can be a sliver, and the best can lie on its edge, so points are ranked and never interpolated.
+    """
+    ar = Balls(256) if precise else Floats()
+    computed: dict[Node, Numbers] = {}
+
+    @cache
+    def rank(x: sp.Rational) -> Rank:
+        try:
+            with ar:
+                return _rank(theorem, ar, inputs(x), computed, x)
+        except (Unresolved, FloatingPointError, SymqError):
+            return OUT_OF_RANGE, float(x)
+
+    def at(y: float) -> Rank:
+        return rank(_decimal(y))
+
+    grid = np.linspace(low, high, _GRID + 1).tolist()
+    best = min(range(_GRID), key=lambda i: at(grid[i]))
+    left, middle, right = grid[max(best - 1, 0)], grid[best], grid[best + 1]
+    while right - left > (_WIDTH if at(middle)[0] == MET or at(middle)[1] < 0.1 else 0.02):
+        wider = right if right - middle > middle - left else left
+        probe = middle + _GOLDEN * (wider - middle)
+        if at(probe) < at(middle):
+            left, middle, right = (middle, probe, right) if probe > middle else (left, probe, middle)
+        else:
+            left, right = (left, probe) if probe > middle else (probe, right)
+    return _decimal(middle)
+
+
+def _decimal(logarithm: float) -> sp.Rational:
+    exponent, fraction = divmod(logarithm / math.log(10), 1)
+    return sp.Integer(round(10 ** (fraction + _DIGITS - 1))) * sp.Integer(10) ** (int(exponent) - _DIGITS + 1)
+
+
+def _rank(theorem: Theorem, ar: Arithmetic, inputs: Inputs, computed: dict[Node, Numbers], x: sp.Rational) -> Rank:
+    """By the value where the requirements are met, or else by how far they are missed."""
+
+    @cache
+    def named(name: str) -> Numbers:
+        if name in theorem.formulas:
+            return evaluate(theorem.formulas[name])
+        if (node := inputs[name]._node) not in computed:
+            computed[node] = node.compute(ar)
+        return computed[node]
+
+    def evaluate(expr: sp.Expr) -> Numbers:
+        symbols = ordered_symbols(expr)
+        return compiled(symbols, expr)(ar, *(named(symbol.name) for symbol in symbols))
+
+    for requirement in theorem.requirements:
+        left, right = evaluate(requirement.left), None if requirement.right is sp.oo else evaluate(requirement.right)
+        if not holds(left, right):
+            if requirement.small and right is not None and right.signs() == 1:
+                return TOO_LARGE, float(left.log2() - right.log2())
+            return OUT_OF_RANGE, float(x)
+    return MET, float(evaluate(theorem.value).log2())
