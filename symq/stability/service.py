@@ -12,7 +12,8 @@ import sympy as sp
 from symq.laws import Law
 from symq.laws.distances import variation_distance
 from symq.quantities.arithmetics import Arithmetic, Numbers
-from symq.quantities.nodes import Coefficients, Method
+from symq.quantities.derivatives import Coefficients
+from symq.quantities.nodes import Method
 from symq.quantities.quantity import Quantity, computed, formula
 from symq.queues import Queue
 from symq.queues.sigma import sigma as solved_sigma
