@@ -39,7 +39,9 @@ def special(ar: Series, name: str, first: Numbers, *args: SeriesNumbers) -> Numb
         raise UnsupportedModel(f"symq has no derivative of {name} in its first argument")
     if name in _SLOPES:
         return x.antiderivative(first, _SLOPES[name](ar, *args) * x.scaled_by_order())
-    values = [first] if name == "LambertW" else [arg.coefficient(0) for arg in args]
+    if name == "LambertW":
+        return _lambert(ar, first, x)
+    values = [arg.coefficient(0) for arg in args]
     step, change = x.increment(), ar.number(0)
     for n in range(ar.order, 0, -1):
         derivative = _derivative("loggamma" if name == "gamma" else name, len(values), n)(ar.base, *values)
@@ -49,13 +51,18 @@ def special(ar: Series, name: str, first: Numbers, *args: SeriesNumbers) -> Numb
 
 @cache
 def _derivative(name: str, arity: int, order: int) -> Formula:
-    """The derivative in the last argument. Lambert's is in terms of W, which suits both branches."""
+    """The derivative in the last argument."""
     arguments = (_a, _x)[-arity:]
-    if name == "LambertW":
-        previous = _derivative(name, 1, order - 1).expr if order > 1 else _x
-        return Formula(arguments, sp.factor(previous.diff(_x) * sp.exp(-_x) / (1 + _x)))
     previous = _derivative(name, arity, order - 1).expr if order > 1 else getattr(sp, name)(*arguments)
     return Formula(arguments, previous.diff(_x))
+
+
+def _lambert(ar: Series, first: Numbers, x: Numbers) -> Numbers:
+    """Newton's method on w = x·exp(-w), for either branch. Each step doubles the coefficients that are right."""
+    w: Numbers = ar.number(first)
+    for _ in range(ar.order.bit_length()):
+        w = w - ar.number((w - x * (-w).exp()) / (1 + w)).increment()
+    return w
 
 
 def _incomplete_gamma(ar: Series, name: str, shape: Numbers, x: Numbers) -> Numbers:

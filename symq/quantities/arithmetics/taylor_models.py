@@ -9,6 +9,7 @@ nothing where terms cancel.
 from __future__ import annotations
 
 import copy
+import math
 import operator
 from collections.abc import Callable
 from itertools import accumulate
@@ -199,6 +200,27 @@ class TaylorModels(PrecisionArithmetic):
         shape, (position,) = np.broadcast_shapes(*(arg.shape for arg in args)), varying
         before, after = ([arg.range() for arg in part] for part in (args[:position], args[position + 1 :]))
         return args[position].broadcast_to(shape).compose(lambda x: x.ar.special(name, *before, x, *after))
+
+    def root(self, solve: Callable[..., Numbers], function: Callable[..., Numbers], low: Any, high: Any) -> Numbers:
+        """The root's Taylor polynomial, widened until the function changes sign across it on the whole interval."""
+        series = Series(self.base, self.variable, (self.low + self.high) / 2, self.order)
+        series.point = self.point
+        low, high = self.number(low), self.number(high)
+        ends = (BallNumbers(series.base, end.entries[()][0]) for end in (low, high))
+        centre = series.number(solve(series, function, *ends))
+        terms: Any = centre.coefficients() * self.base.number((self.high - self.low) / 2).powers(self.order + 1)
+        guess = ModelNumbers(self, arb_poly(terms.midpoint().entries.tolist()))
+        step = (abs(terms[0]) / 2**20).midpoint()
+        residual = self.number(function(self, guess))
+        slope = self.number(function(self, guess + step) - residual).midpoint() / step
+        radius = self.number(abs(residual / slope).upper() + abs(terms[0]).midpoint() / 2**self.bits)
+        for factor in (4, 64):
+            width = (radius * factor).upper()
+            probes = guess - width, guess + width
+            inside = all((probe - low).signs() * (high - probe).signs() == 1 for probe in probes)
+            if inside and math.prod(function(self, probe).signs() for probe in probes) == -1:
+                return guess.widened(width)
+        raise Unresolved
 
     def value(self, expr: sp.Expr) -> sp.Expr:
         if self.variable in (value := super().value(expr)).free_symbols:
