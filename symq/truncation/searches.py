@@ -23,6 +23,7 @@ POINTS = 100_000
 """The most points in a grid or a random search."""
 _DIGITS = 5
 _INFEASIBLE = 1e9
+_LEAST_X = 1e-13
 _MARGIN = 1 - 1e-7  # keeps ρ off the jump of s, where the optimum lies
 Pair = tuple[sp.Expr, sp.Expr]
 
@@ -83,8 +84,8 @@ class _Descent:
         allowed = -land.log_norm(s, b) / s * _MARGIN
         if self.x is None:  # 2M·exp(sx) + G/x is least here
             ratio = (1 + np.exp(log_mean)) * -land.log_gap(b) * s / (8 * np.exp(log_largest))
-            x = np.minimum(2 / s * lambertw(np.sqrt(ratio)).real, allowed)
-            feasible = x > 1e-14
+            x = np.minimum(np.maximum(2 / s * lambertw(np.sqrt(ratio)).real, _LEAST_X), allowed)
+            feasible = x >= _LEAST_X
         else:
             x, feasible = np.full(len(b), self.x), allowed >= self.x
         costs = land.log_bound(b, np.where(feasible, x, 1.0), s, log_largest, log_mean)
