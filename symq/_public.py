@@ -30,6 +30,7 @@ from symq.laws import (
     Weibull,
 )
 from symq.quantities.bound import Bound
+from symq.quantities.expansions import Expansion
 from symq.quantities.quantity import Quantity
 from symq.quantities.results import Interval
 from symq.queues import Queue
@@ -43,6 +44,7 @@ __all__ = [
     "Deterministic",
     "Empirical",
     "Erlang",
+    "Expansion",
     "Exponential",
     "Fit",
     "Fits",

@@ -20,6 +20,7 @@ from symq import limits
 from symq.laws.counts import Counts
 from symq.quantities.arithmetics import Arithmetic, Numbers
 from symq.quantities.arithmetics.float_kernels import growth_rate
+from symq.quantities.arithmetics.series import layers
 
 _FIRST_TRY = 48
 
@@ -82,9 +83,12 @@ def _terms_needed(counts: Counts, ratio: Numbers, bits: float) -> int:
     growth = growth_rate(kernel)
     with np.errstate(all="ignore"):
         fall = growth - np.minimum(ratio.point_log2(), 0)
-        rest = kernel[-1] - len(kernel) * growth - 2 * np.log2(-np.expm1(-fall * math.log(2)))
+        # A derivative may have a heavier tail than the value, as in the weight of a rare part of a mixture.
+        tilted = layers(counts.tails[2:]).point_log2() - np.arange(1, len(kernel) + 1)[:, None, None] * growth
+        last = np.fmax.reduce(tilted[-1] - tilted.max(axis=0), axis=0, initial=-np.inf)
+        rest = last - 2 * np.log2(-np.expm1(-fall * math.log(2)))
         more = np.where(fall > 0, (rest + bits) / fall, np.inf)
-    more = np.where(np.isneginf(kernel[-1]), 0, np.where(np.isnan(more), np.inf, more))
+    more = np.where(np.isneginf(last), 0, np.where(np.isnan(more), np.inf, more))
     return len(counts) + math.ceil(min(max(more.max(), 0), 1e9))
 
 

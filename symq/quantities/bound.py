@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
+from symq.errors import InvalidInput
 from symq.quantities.quantity import Quantity
 
 
@@ -23,7 +24,16 @@ class Bound:
     reason: str | None = None
     constants: Mapping[str, Quantity] = field(default_factory=dict)
 
+    def __float__(self) -> float:
+        if self.value is None:
+            raise InvalidInput(f"the bound is void: {self.reason}")
+        return float(self.value)
+
     def __repr__(self) -> str:
         if self.value is None:
             return f"<Bound by {self.method}: void, {self.reason}>"
         return f"<Bound by {self.method}: {self.norm} error at most {self.value!r}>"
+
+    def _repr_latex_(self) -> str | None:
+        value = None if self.value is None else self.value._repr_latex_()
+        return None if value is None else rf"$\text{{{self.norm} error}} \le {value.strip('$')}$"

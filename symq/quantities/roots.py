@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import sympy as sp
@@ -11,6 +12,7 @@ import sympy as sp
 from symq.errors import NoClosedForm
 from symq.quantities.arithmetics import Arithmetic, Numbers, Unresolved
 from symq.quantities.arithmetics.series import Series
+from symq.quantities.arithmetics.taylor_models import TaylorModels
 
 Function = Callable[[Arithmetic, Numbers], Numbers]
 
@@ -26,6 +28,8 @@ def find_root(ar: Arithmetic, function: Function, low: Any, high: Any, *, equati
     if isinstance(ar, Series):
         low, high = (end.plain if isinstance(end, Numbers) else end for end in (low, high))
         return _with_derivatives(ar, function, find_root(ar.base, function, low, high, equation=equation))
+    if isinstance(ar, TaylorModels):
+        return ar.root(partial(find_root, equation=equation), function, low, high)
     ends = [ar.number(end).midpoint() for end in (low, high)]
     values = [function(ar, end) for end in ends]
     signs = [float(value.signs()) for value in values]
