@@ -21,6 +21,7 @@ from symq.quantities.inputs import exact, show, whole
 from symq.quantities.models import Model, models_in
 from symq.quantities.quantity import Quantity, formula
 from symq.queues.queue import MEASURES, Queue
+from symq.sizing import UnreachableTarget
 
 __all__ = ["ConfidenceInterval", "bootstrap"]
 
@@ -45,7 +46,7 @@ class ConfidenceInterval:
     resamples: int
     seed: int
     unstable: int
-    """How many resamples had no steady state."""
+    """How many resamples had no steady state, or so high a load that no size met the target."""
 
     def __repr__(self) -> str:
         value, lower, upper = ("unstable" if q is None else f"{q:.3g}" for q in (self.value, self.lower, self.upper))
@@ -92,7 +93,7 @@ def intervals(
         drawn = resample(index)
         loads[index] = float(drawn.load()) if isinstance(drawn, Queue) else 0.0
         for name, measure in measures.items():
-            with suppress(UnstableQueue):
+            with suppress(UnstableQueue, UnreachableTarget):
                 keys[name][index] = _sort_key(_quantity(measure(drawn)))
     found = {}
     for name, measure in measures.items():

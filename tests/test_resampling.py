@@ -6,9 +6,19 @@ import pytest
 import sympy as sp
 from scipy import stats
 
-from symq import Deterministic, Empirical, Exponential, InvalidInput, LimitExceeded, Mixture, Queue, UnstableQueue
+from symq import (
+    Deterministic,
+    Empirical,
+    Exponential,
+    InvalidInput,
+    LimitExceeded,
+    Mixture,
+    Queue,
+    UnstableQueue,
+    bootstrap,
+    sizing,
+)
 from symq.cli import sampling
-from symq.resampling import bootstrap
 from symq.testing import assert_close
 
 TIMES = np.random.default_rng(1).gamma(3, 0.25, 60).round(2)
@@ -87,6 +97,25 @@ def test_limits():
     for samples, count in ((TIMES, 100_001), (np.ones(100_001), 1000)):
         with pytest.raises(LimitExceeded):
             bootstrap(samples, "mean", resamples=count)
+
+
+def test_the_size_that_is_needed():
+    queue = Queue(arrival_rate=round(0.97 / TIMES.mean(), 3), service=TIMES)
+    found = bootstrap(queue, lambda q: sizing.capacity(q, blocking_probability=1e-3), resamples=19, confidence=0.9)
+    sizes = [
+        sizing.capacity(Queue(arrival_rate=queue.arrival_rate, service=times), blocking_probability=1e-3)
+        for times in resamples(19)
+        if 1 - 1 / (queue.arrival_rate * times.mean()) < 1e-3
+    ]
+    assert (found.lower.expr, found.upper, found.unstable) == (min(sizes), None, 19 - len(sizes))
+
+
+def test_solve(run, tmp_path):
+    (tmp_path / "times").write_text("\n".join(map(str, TIMES)))
+    flags = ("solve", "--arrival-rate", 1, "--service-file", tmp_path / "times", "--capacity", 30)
+    assert "Extrapolation: blocking_probability" in run(*flags).out
+    report = run(*flags, "--bootstrap", "--resamples", 39, "--seed", 5, "--json").json["bootstrap"]
+    assert_close(report["intervals"]["load"]["upper"], resamples(39, seed=5).mean(axis=1).max(), rel=5e-3)
 
 
 def test_the_report_of_a_command():

@@ -82,7 +82,7 @@ def _ends(lower: Quantity | None, upper: Quantity | None) -> dict[str, Any]:
 
     def shown(end: Quantity | None, digits: int) -> Any:
         if end is None:
-            return tables.Missing("unstable", "too many resamples have no steady state")
+            return tables.Missing("unstable", "the load of too many resamples is too high for an answer")
         is_count = getattr(getattr(end._node, "expr", None), "is_Integer", False)
         return tables.number(end, _MOST_DIGITS if is_count else digits)
 

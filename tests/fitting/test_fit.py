@@ -9,8 +9,7 @@ from hypothesis import strategies as st
 from matplotlib.figure import Figure
 from scipy import stats
 
-from symq import Deterministic, Empirical, InvalidInput, Queue, parse_law
-from symq.fitting import fit
+from symq import Deterministic, Empirical, InvalidInput, Queue, fit, parse_law
 from symq.fitting.ranking import FAMILIES, ranked
 from symq.io.plots import fits as pictures
 from symq.testing import assert_close

@@ -71,6 +71,7 @@ def workbook(**sheets):
         "1.5, 0, 2.25, 1234.5\n",
         "1.5,0,2.25,1234.5",
         "1.5 0 2.25 1234.5\n",
+        "Measured: 1.5, 0, 2.25, 1234.5\n",
         "1,5; 0; 2,25; 1234,5\n",
         "[1.5, 0,\n 2.25, 1234.5]\n",
         "[1.5 0. 2.25\n 1234.5]",
@@ -101,6 +102,20 @@ def test_columns_by_name_or_number(read):
     assert read("ID,Wait (s)\n1,5\n2,8\n", "wait").samples[0] == 5
     assert read("# id wait\n1 5.5\n2 8.5\n", "wait").samples[0] == 5.5
     assert read("ID,2024\n1,5\n2,8\n", "2024").samples.tolist() == [5, 8]
+
+
+def test_rows_wider_than_their_header_are_not_cut(read):
+    for column in ("Times", 2):
+        with pytest.raises(InvalidInput, match="line 2: this row has 3 cells"):
+            read("ID,Times\n1,1,5\n2,2,25\n", column)
+    assert read("ID,Times\n1,1,5\n2,2,25\n", "Times", delimiter="comma") == Empirical([1, 2])
+    assert read("100,200,300\n") == Empirical([100, 200, 300])
+
+
+def test_a_unit_for_bare_numbers_does_not_rescale_epochs(read):
+    assert read("1710287940\n1710288060\n", unit="min", file_unit="min") == Empirical([2])
+    with pytest.warns(UserWarning, match="look like epoch timestamps in s"):
+        assert read("1710287940\n1710288060\n", unit="ms", file_unit="ms", timestamps=True) == Empirical([120])
 
 
 def test_standard_input_can_be_read_twice(monkeypatch):
@@ -221,6 +236,9 @@ def test_an_ambiguity_names_the_option_that_settles_it(read, text, given, option
         ("1.5\nabc\n2.5\n3.5\n", "line 2: 'abc' is not a time"),
         ("Times\nabc\n2.5\n3.5\n", "line 2: 'abc' is not a time"),
         ("Who,Times\na,about 2\nb,2.5\nc,3.5\n", "line 2: 'about 2' is not a time"),
+        ("1.5 # slow\n2.5\n3.5\n", "line 1: '1.5 # slow' is not a time"),
+        ("1.5, 2, x, 3, 4\n", "line 1: 'x' is not a time"),
+        ("Who,Times\na,1,5\nb,2,25\n", "several columns"),
         ("Zeiten\nNaN\n2.5\n3.5\n", "line 2: 'NaN' is not a time"),
         ("Times\n1.5\n#N/A\n3.5\n", "line 3"),
         ("Times\n1.5\n1_0\n3.5\n", "line 3"),

@@ -9,6 +9,7 @@ from functools import lru_cache
 from symq.io.reader import durations, instants, numerals
 
 _PLACEHOLDER = re.compile(r"#?n/?a|nan|nat|null|none|[+-]?inf(inity)?|#[a-z/0]+[!?]|[-?.–—]+", re.IGNORECASE)
+_REMARKED = re.compile(r"\d+(?:[.,]\d| *[#(*?])")  # a number and a remark on it
 _COMMENT = re.compile(r" *(?:(?:#+|//|%)(?:\s|$)|```|[-=]{4})")
 
 
@@ -48,7 +49,7 @@ def _kind(cell: str) -> Kind:
         return Kind.CLOCK if ":" in cell else Kind.NUMBER
     letters = sum(map(str.isalpha, cell))
     numeric = any(map(str.isdigit, cell)) and (not letters or (cell[0] in "0123456789<>~-+." and letters < 4))
-    return Kind.SPOILT if numeric or _PLACEHOLDER.fullmatch(cell) else Kind.TEXT
+    return Kind.SPOILT if numeric or _REMARKED.match(cell) or _PLACEHOLDER.fullmatch(cell) else Kind.TEXT
 
 
 def is_comment(first_cell: str) -> bool:

@@ -13,11 +13,13 @@ from itertools import chain, islice, pairwise
 from symq import limits
 from symq.errors import InvalidInput
 from symq.io.reader import durations, numerals, sources
-from symq.io.reader.cells import VALUES, Kind, is_comment, kind
+from symq.io.reader.cells import VALUES, is_comment, kind
 from symq.io.reader.layout import HEAD_ROWS, Row, Table
 from symq.io.reader.options import DELIMITERS, Reading, quoted
 
 _DECLARED = re.compile(rb'\s*"?sep=([^\w\n])"?[,;\t ]*\n', re.IGNORECASE)
+_LIST_NAME = re.compile(r"\A(\s*)[^\W\d][\w ()]{0,40}(?:=|: )")
+_WHOLE_NUMBERS = re.compile(r"\s*\d+(?:[, ]\d+){2,}\s*")
 _ONE_CELL = "\x1f"  # a delimiter that no file has
 _END = "\0"  # a last line that is swallowed if a quote is left open
 _TRIED_CHARACTERS = 5_000
@@ -82,18 +84,15 @@ def _holds_rows(cells: list[str], delimiter: str) -> bool:
 def _plain_list(data: bytes, head: list[str], reading: Reading) -> Iterator[Row] | None:
     """The items of a list in brackets, or of one that is all on one line, perhaps after its name."""
     bracketed = bool(head) and head[0].lstrip().startswith("[") and data.rstrip().endswith(b"]")
-    if not bracketed and (len(head) != 1 or kind(head[0]) in VALUES):
+    if not bracketed and (len(head) != 1 or (kind(head[0]) in VALUES and not _WHOLE_NUMBERS.fullmatch(head[0]))):
         return None
-    text = data.decode().replace("[", " ", bracketed).rstrip().removesuffix("]" * bracketed)
-    marks = (";", "\t", ", ", " ", ",") if not bracketed else (",", " ")
-    for mark in (mark for mark in marks if mark in text.strip() or (bracketed and mark == " ")):
-        first = text.split(None if mark == " " else mark, 20)[:20]
-        if all(kind(item) in VALUES for item in first[1:-1] + first[-1:][: len(first) == 2]) and (
-            mark != " " or Kind.TEXT not in map(kind, first)
-        ):
-            limits.check(text.count(mark), sources.ROWS, f"the number of items in {reading.source}")
-            lines = enumerate(text.split("\n"), start=1)
-            items = ((n, item) for n, line in lines for item in line.split(None if mark == " " else mark))
+    text = data.decode().rstrip()
+    text = text.replace("[", " ", 1)[:-1] if bracketed else _LIST_NAME.sub(r"\1", text, count=1)
+    for mark in (",", None) if bracketed else (";", "\t", ", ", None, ","):
+        first = [kind(item) for item in text.strip().split(mark, 20)[:20] if item.strip()]
+        if len(first) >= 2 - bracketed and sum(found in VALUES for found in first) > 0.6 * len(first):
+            limits.check(text.count(mark or " "), sources.ROWS, f"the number of items in {reading.source}")
+            items = ((n, item) for n, line in enumerate(text.split("\n"), start=1) for item in line.split(mark))
             return ((n, [item]) for n, item in items if item.strip())
     return None
 
@@ -158,7 +157,7 @@ def _one_column_or_commas(whole: _Trial, comma: _Trial | None, space: _Trial | N
     for mark in ("\t", ";", "|"):
         if mark in above.strip():  # the other columns are empty
             return mark
-    if reading.decimal == "comma":
+    if reading.decimal == "comma" and reading.column is None:
         return ""
     if comma and comma.has_header:
         is_name_and_unit = durations.unit_named(above.partition(", ")[2]) and not _may_be_columns(comma)

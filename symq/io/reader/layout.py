@@ -107,7 +107,12 @@ class Table:
             return False
         if self.kinds and not any(self._cell_kinds[index].get(position) is Kind.TEXT for position in self.kinds):
             return False
+        if self.delimiter == "," and self._words(index) > 1 and _NAME_OF_TIMES.search(folded(cells[-1])):
+            return True  # even over wider rows, whose decimal commas are then reported
         return len(cells) > max(self.kinds, default=0) and (self.delimiter != " " or len(cells) == self._width)
+
+    def _cell(self, index: int, position: int) -> str:
+        return "".join(self.head[index][1][position : position + 1])
 
     def _words(self, index: int) -> int:
         return list(self._cell_kinds[index].values()).count(Kind.TEXT)
@@ -115,7 +120,7 @@ class Table:
     def _is_plainly_header(self, index: int) -> bool:
         if self._words(index) < 2 or not self._could_be_header(index):
             return False
-        return any(_NAME_OF_TIMES.search(folded(self.head[index][1][position])) for position in self.kinds)
+        return any(_NAME_OF_TIMES.search(folded(self._cell(index, position))) for position in self.kinds)
 
     def _has_numbers_for_names(self, index: int) -> bool:
         """As in ID,2023,2024."""
@@ -129,7 +134,7 @@ class Table:
 
     def _is_under_header(self, index: int) -> bool:
         """Whether a row of text is a row of units, or has a bad first value, and so is not the header itself."""
-        above, below = (folded(" ".join(self.head[i][1][p] for p in self.kinds)) for i in (index - 1, index))
+        above, below = (folded(" ".join(self._cell(i, p) for p in self.kinds)) for i in (index - 1, index))
         if self._units(index):
             return True
         if _NAME_OF_TIMES.search(below) or self._words(index - 1) < self._words(index):
@@ -236,7 +241,7 @@ class Table:
         return candidates[0]
 
     def _counts_rows(self, position: int) -> bool:
-        cells = ["".join(row[position : position + 1]).strip() for _, row in self.head[self._top[1] :]]
+        cells = [self._cell(index, position).strip() for index in range(self._top[1], len(self.head))]
         if len(cells) < 2 or not all(cell.isdecimal() and len(cell) < 10 for cell in cells):
             return False
         return all(int(b) - int(a) == 1 for a, b in pairwise(cells))
@@ -251,8 +256,8 @@ class Table:
         usual, label = self.kinds.get(position), 0 if position else 1
         is_instant = usual is Kind.TIME_OF_DAY or (usual is Kind.CLOCK and reading.timestamps)
         date_at = self._date_column if is_instant else None
-        width = max(len(names), self._width)
-        fragile = self._is_fragile
+        width = len(names) or self._width
+        fragile = self._is_fragile and reading.delimiter is None
         name = names[position] if position < len(names) and kind(names[position]) is Kind.TEXT else None
         cells: list[str] = []
         lines, empty, summaries = array("l"), array("l"), []
@@ -263,7 +268,9 @@ class Table:
             if type(cell) is str:
                 cell = numerals.tidy(cell)
             if fragile and len(row) != width and ("".join(row[width:]).strip() or self.delimiter == " "):
-                cure = f"quote any value that holds a {'comma' if self.delimiter == ',' else 'space'}"
+                mark = "comma" if self.delimiter == "," else "space"
+                cure = f"quote any value that holds a {mark}"
+                cure += f", or give {reading.option('delimiter', mark)} if the cells are as meant"
                 raise reading.error(f"this row has {counted(len(row), 'cell')}, and the table {width}; {cure}", line)
             if not cell:
                 if not _is_blank(row):

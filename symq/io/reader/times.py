@@ -15,7 +15,7 @@ from symq.io.reader import durations, instants
 from symq.io.reader.cells import INSTANTS, Kind, kind
 from symq.io.reader.durations import EXACT, SECONDS
 from symq.io.reader.layout import HEAD_ROWS
-from symq.io.reader.options import Column, counted
+from symq.io.reader.options import Column, counted, quoted
 from symq.laws import Empirical
 
 _SMALLEST, _LARGEST = 1e-100, 1e100
@@ -43,7 +43,7 @@ def law_of(column: Column) -> tuple[Empirical, str | None]:
             values = _gaps(column, [Decimal(repr(value)) for value in values.tolist()], 1)
     else:
         values = np.fromiter(map(float, numbers), dtype=float, count=len(numbers))
-        epoch = _epoch_unit(values, given) if reading.timestamps is not False else None
+        epoch = _epoch_unit(column, values, given) if reading.timestamps is not False else None
         is_instants = _numbers_are_instants(column, values, epoch)
         _check_range(column, np.abs(values) if is_instants else values, numbers)
         if is_instants:
@@ -79,13 +79,16 @@ def _check_range(column: Column, values: np.ndarray, numbers: list[str] | None) 
         raise column.error(column.cells[index], f"is out of range: a time is 0, or from {_SMALLEST} to {_LARGEST}")
 
 
-def _epoch_unit(values: np.ndarray, given: str | None) -> str | None:
+def _epoch_unit(column: Column, values: np.ndarray, given: str | None) -> str | None:
     """The unit in which the numbers are dates since 1970, within a few years of each other."""
     low, high = np.percentile(values, [10, 90], method="nearest")  # so that a stray 0 is reported, not believed
     for unit in ("s", "ms", "us", "ns"):
         first, last = (bound / SECONDS[unit] for bound in _EPOCH_SECONDS)
-        if given in (None, unit) and first < low <= high < min(last, 1.1 * low) and len(values) > 1:
-            return unit
+        if first < low <= high < min(last, 1.1 * low) and len(values) > 1:
+            if given is None or SECONDS[given] >= SECONDS[unit]:  # a coarser unit is meant for a command's other file
+                return unit
+            said = column.reading.option("file_unit", given)
+            column.reading.warn(f"the numbers look like epoch timestamps in {unit}, but are read as {said} says")
     return None
 
 
@@ -110,21 +113,30 @@ def _numbers_are_instants(column: Column, values: np.ndarray, epoch: str | None)
                 column.cells[index], f"is far from the other rows, which are epoch timestamps in {epoch}"
             )
         return True
-    if column.reading.timestamps is None and column.reading.arrivals:
-        if _SHEET_DAYS[0] < values.min() < values.max() < min(_SHEET_DAYS[1], 1.1 * values.min()):
-            raise _ambiguous(
-                column, f"its numbers look like a spreadsheet's days ({column.reading.option('file_unit', 'd')})"
-            )
-        if _is_rising(np.clip(values, -1e300, 1e300)):
-            raise _ambiguous(column, "its numbers are in order")
-    return bool(column.reading.timestamps)
+    reading = column.reading
+    if reading.timestamps is not None:
+        return reading.timestamps
+    if _SHEET_DAYS[0] < values.min() < values.max() < min(_SHEET_DAYS[1], 1.1 * values.min()):
+        why = f"its numbers look like a spreadsheet's days ({reading.option('file_unit', 'd')})"
+        if reading.arrivals:
+            raise _ambiguous(column, why)
+        reading.warn(
+            f"the column is read as lengths of time, but {why}; if so give {reading.option('timestamps', True)}"
+        )
+    if reading.arrivals and _is_rising(np.clip(values, -1e300, 1e300)):
+        raise _ambiguous(column, "its numbers are in order")
+    return False
 
 
 def _clocks_are_instants(column: Column) -> bool:
     reading = column.reading
     stamps = [instants.stamp(cell) for cell in column.cells[:HEAD_ROWS]]
     if reading.timestamps is not None or None in stamps:
-        return bool(reading.timestamps) and reading.file_unit is None and any(stamps)
+        of_day = bool(reading.timestamps) and reading.file_unit is None and all(stamps)
+        if of_day and column.cells[0].count(":") == 1:
+            cure = f"for minutes and seconds give {reading.option('file_unit', 'min')}"
+            reading.warn(f"{quoted(column.cells[0])} is read as a time of day; {cure}")
+        return of_day
     seconds = np.array([stamp.seconds for stamp in stamps if stamp])
     late, rising = bool(np.median(seconds) >= 3600), _is_rising(seconds)
     if (late or rising) if reading.arrivals else (late and rising):
