@@ -14,6 +14,7 @@ from symq.errors import InvalidInput, NoClosedForm
 from symq.laws.base import Law, Phases, distribution, distribution_conditions
 from symq.laws.counts import Counts
 from symq.quantities.arithmetics import Arithmetic, Numbers
+from symq.quantities.arithmetics.balls import Balls
 from symq.quantities.arithmetics.exact import Exact
 from symq.quantities.inputs import exact_sequence, sequence
 from symq.quantities.matrices import exponential, occupation_times, orbit
@@ -110,11 +111,11 @@ class PhaseType(Law):
         # -S - θI is then an M-matrix, which its pivots show by being positive.
         matrix = -sp.Matrix(self._phases[1]) - theta * sp.eye(len(self._phases[0]))
         matrix = matrix.applyfunc(ar.value)
-        while matrix.rows:
-            if ar.sign(matrix[0, 0], smooth=True) <= 0:
-                return False
-            matrix = matrix[1:, 1:] - matrix[1:, :1] * matrix[:1, 1:] / matrix[0, 0]
-        return True
+        if not matrix.free_symbols:
+            with Balls(128, proves=True) as balls:
+                if (verdict := _pivots_are_positive(balls.number(matrix))) is not None:
+                    return verdict
+        return bool(_pivots_are_positive(Exact().number(matrix)))
 
     def _transform(self, ar: Arithmetic, s: Numbers) -> Numbers:
         return ar.number(self.initial) @ self._times(ar, s) @ ar.number(self._exits)
@@ -133,6 +134,15 @@ class PhaseType(Law):
         for _ in range(squarings):
             step = step @ step
         return (step.sum(axis=1).max().log() / 2**squarings).exp()
+
+
+def _pivots_are_positive(matrix: Numbers) -> bool | None:
+    """None if the arithmetic cannot tell."""
+    while len(matrix):
+        if (sign := float(matrix[0, 0].signs())) != 1:
+            return None if np.isnan(sign) else False
+        matrix = matrix[1:, 1:] - matrix[1:, :1] * (matrix[:1, 1:] / matrix[0, 0])
+    return True
 
 
 def _closed(row: tuple[sp.Expr, ...], diagonal: int) -> tuple[sp.Expr, ...]:

@@ -11,6 +11,7 @@ import mpmath
 from flint import arb
 from mpmath import libmp
 
+from symq.errors import PrecisionError
 from symq.quantities.arithmetics.balls import Balls, is_infinite
 from symq.quantities.arithmetics.multiprecision import to_ball, to_mpf
 from symq.quantities.inputs import exact
@@ -114,6 +115,8 @@ def _decimal(ball: arb, digits: int, to_integer: Any) -> Decimal:
         return Decimal(float(ball))
     with Balls(max(int(digits * BITS_PER_DIGIT), ball.bits()) + 128):
         shift = digits - 1 - int((ball.abs_upper().log() / arb(10).log()).upper().floor().unique_fmpz())
+        if abs(shift) > 10**17:
+            raise PrecisionError("the value's exponent has over 17 digits, too many to print; ask for its log")
         scale = arb(10) ** abs(shift)
         integer = int(to_integer(ball * scale if shift >= 0 else ball / scale).unique_fmpz())
     if abs(integer) >= 10**digits and integer % 10 == 0:
