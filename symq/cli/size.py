@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from symq.cli import sampling
 from symq.cli.options import OutputFlags, QueueFlags, flag_groups, number, text_option
+from symq.cli.sampling import BootstrapFlags
 from symq.errors import InvalidInput
 
 if TYPE_CHECKING:
@@ -53,6 +55,7 @@ def size(
     target: TargetFlags,
     flags: QueueFlags,
     output: OutputFlags,
+    resampling: BootstrapFlags,
     waiting_places: Annotated[str | None, text_option("N", "In place of --capacity: places to wait in.")] = None,
 ) -> None:
     """Find the least capacity, the fewest servers or the highest arrival rate.
@@ -71,9 +74,8 @@ def size(
     waiting places. --certify proves that the answer meets the targets and that
     one step beyond it does not.
     """
-    from symq.cli import reports
-    from symq.io import grammar, tables
-    from symq.quantities.inputs import whole
+    from symq import sizing
+    from symq.io import grammar
     from symq.sizing.targets import read_targets
 
     field = what.lower().replace("-", "_")
@@ -81,50 +83,85 @@ def size(
         raise grammar.unknown("thing to size", what, [name.replace("_", "-") for name in _ANSWERS])
     given = target.given()
     targets = read_targets(given)
-    if field == "arrival_rate" and not (flags.arrivals or flags.arrivals_file):
-        flags = dataclasses.replace(flags, arrival_rate="1")
-    if waiting_places is not None and flags.capacity is not None:
-        raise InvalidInput("give --capacity or --waiting-places, not both")
-    queue = (dataclasses.replace(flags, capacity=None) if field == "capacity" else flags).numeric_queue()
-    if waiting_places is not None:
-        places = whole(number("--waiting-places", waiting_places), "--waiting-places")
-        queue = _with_places(queue, places)
+    queue = _queue(field, flags, waiting_places)
     answer, sized, short = _solve(field, queue, given, output)
-    at_answer = {each.name: output.number(each.measure(sized)) for each in targets}
+    at_answer = _measures(targets, sized, output)
     one_short = None if short is None else {field: answer - 1} | _measures(targets, short, output)
+    sureness = resampling.report(queue, {field: lambda model: getattr(sizing, field)(model, **given)}, at_answer)
+    found = _Found(field, targets, answer, sized, at_answer, one_short)
     if output.json:
-        nothing = tables.Missing(
-            "none", "a rate has no steps" if field == "arrival_rate" else "there is no smaller size"
-        )
-        limits = {name: tables.number(_quantity(value), max(output.digits, 20)) for name, value in given.items()}
-        report: dict[str, Any] = {"sized": field, "target": limits, "in_words": " and ".join(map(str, targets))}
-        report |= at_answer | {"one_short": one_short or nothing, "certified": output.certify}
-        print(tables.to_json(reports.understood(sized, output.digits) | {field: answer} | report))
-        return
-    print(reports.heading(sized))
-    print("target: " + "\n    and ".join(map(str, targets)))
-    print(f"{_ANSWERS[field]}: {tables.cell(answer)}{_remark(field, sized)}\n")
-    rows = [[field, *(each.label for each in targets), ""], [answer, *at_answer.values(), "meets the target"]]
-    if one_short:
-        rows.append([*one_short.values(), "misses it"])
-    print(tables.table(rows))
-    if output.certify:
-        beyond = "one more in its last digit" if field == "arrival_rate" else one_short and answer - 1
-        print(f"\nproved: {tables.cell(answer)} meets the target" + (f", and {beyond} does not" if beyond else ""))
-    if "blocking_probability" in given and sized.capacity is None:
-        print("\nwith unlimited room nobody is lost; for a loss system add --waiting-places 0")
+        print(_json(found, given, sureness, output))
+    else:
+        print(_text(found, output.certify) + "\n" + sampling.text(sureness), end="")
 
 
-def _with_places(queue: Queue, places: int) -> Queue:
-    from symq.queues.variants import with_counts
+@dataclass(frozen=True)
+class _Found:
+    field: str
+    targets: tuple[Target, ...]
+    answer: Any
+    queue: Queue
+    """At the answer."""
+    measures: dict[str, Any]
+    one_short: dict[str, Any] | None
 
-    return with_counts(queue, queue.servers, queue.servers + places)
 
-
-def _quantity(value: Any) -> Any:
+def _json(found: _Found, given: dict[str, Any], sureness: dict[str, Any], output: OutputFlags) -> str:
+    from symq.cli import reports
+    from symq.io import tables
     from symq.quantities.quantity import formula
 
-    return formula(value)
+    reason = "a rate has no steps" if found.field == "arrival_rate" else "there is no smaller size"
+    report = {
+        found.field: found.answer,
+        "sized": found.field,
+        "target": {name: tables.number(formula(value), max(output.digits, 20)) for name, value in given.items()},
+        "in_words": " and ".join(map(str, found.targets)),
+        **found.measures,
+        "one_short": found.one_short or tables.Missing("none", reason),
+        "certified": output.certify,
+    }
+    return tables.to_json(reports.understood(found.queue, output.digits) | report | sureness)
+
+
+def _text(found: _Found, certified: bool) -> str:
+    from symq.cli import reports
+    from symq.io import tables
+
+    answer = tables.cell(found.answer)
+    rows = [
+        [found.field, *(target.label for target in found.targets), ""],
+        [answer, *found.measures.values(), "meets the target"],
+        *([[*found.one_short.values(), "misses it"]] if found.one_short else []),
+    ]
+    lines = [
+        reports.heading(found.queue),
+        "target: " + "\n    and ".join(map(str, found.targets)),
+        f"{_ANSWERS[found.field]}: {answer}{_remark(found.field, found.queue)}\n",
+        tables.table(rows),
+    ]
+    if certified:
+        beyond = "the next decimal up" if found.field == "arrival_rate" else found.one_short and found.answer - 1
+        lines.append(f"\nproved: {answer} meets the target" + (f", and {beyond} does not" if beyond else ""))
+    if "blocking_probability" in found.measures and found.queue.capacity is None:
+        lines.append("\nwith unlimited room nobody is lost; for a loss system add --waiting-places 0")
+    return "\n".join(lines)
+
+
+def _queue(field: str, flags: QueueFlags, waiting_places: str | None) -> Queue:
+    """The queue of the flags, which may leave out what is sized."""
+    from symq.quantities.inputs import whole
+    from symq.queues.variants import with_counts
+
+    if waiting_places is not None and flags.capacity is not None:
+        raise InvalidInput("give --capacity or --waiting-places, not both")
+    if field == "arrival_rate" and not (flags.arrivals or flags.arrivals_file):
+        flags = dataclasses.replace(flags, arrival_rate="1")
+    queue = (dataclasses.replace(flags, capacity=None) if field == "capacity" else flags).numeric_queue()
+    if waiting_places is None:
+        return queue
+    places = whole(number("--waiting-places", waiting_places), "--waiting-places")
+    return with_counts(queue, queue.servers, queue.servers + places)
 
 
 def _solve(field: str, queue: Queue, given: dict[str, Any], output: OutputFlags) -> tuple[Any, Queue, Queue | None]:

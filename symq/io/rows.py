@@ -181,10 +181,13 @@ def row_file(path: str | os.PathLike[str] | None, layout: Layout) -> Iterator[Ca
         raise InvalidInput(f"cannot write {path}: its folder does not exist")
     if target.is_dir() or not os.access(target if target.exists() else target.parent, os.W_OK):
         raise InvalidInput(f"cannot write {path}: it is a folder, or is write-protected")
-    with _writing(path), ExitStack() as stack:
-        file = lru_cache(lambda: stack.enter_context(target.open("w", encoding="utf-8", newline="")))
-        with writer(file, layout) as write:
-            yield write
+    stack = ExitStack()
+    try:
+        opened = stack.enter_context(ExitStack())  # closed after the writer's last words
+        file = lru_cache(lambda: opened.enter_context(target.open("w", encoding="utf-8", newline="")))
+        yield _writing(path)(stack.enter_context(writer(file, layout)))
+    finally:
+        _writing(path)(stack.close)()
 
 
 @contextmanager
@@ -192,6 +195,4 @@ def _writing(path: Any) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        if error.strerror is None:
-            raise
         raise InvalidInput(f"cannot write {path}: {error.strerror}") from None

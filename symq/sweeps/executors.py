@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import multiprocessing
 import signal
+import warnings
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, ProcessPoolExecutor
 from contextlib import contextmanager
@@ -49,6 +50,8 @@ def cluster(address: str) -> Iterator[Executor]:
         cure = "check that it runs, and give its address as tcp://HOST:PORT"
         raise InvalidInput(f"cannot reach a Dask scheduler at {address} ({error}); {cure}") from None
     with client:
+        if not client.nthreads():
+            warnings.warn("the Dask cluster has no workers yet; waiting for one", stacklevel=1)
         try:
             yield client.get_executor(pure=False)
         except (distributed.KilledWorker, CancelledError, ImportError) as error:

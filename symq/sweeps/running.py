@@ -7,12 +7,11 @@ import pickle
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ProcessPoolExecutor
 
 from symq.errors import InvalidInput, UnstableQueue
 from symq.io.rows import Row
 from symq.io.tables import Missing
-from symq.sweeps.measures import Custom
 from symq.sweeps.plan import Grid, Plan, Point
 from symq.sweeps.points import solve_points, takes_arrays
 
@@ -31,14 +30,14 @@ def run(plan: Plan, grid: Grid, take: Callable[[Row], None], executor: Executor 
 
     def hand_over(row: Row) -> None:
         nonlocal failed
-        if failed is not None:
-            failed.append(row)
-            if row.error is None or isinstance(row.error, UnstableQueue) or _has_a_value(row):
-                held, failed = failed, None
-                for each in held:
-                    take(each)
-        else:
+        if failed is None:
             take(row)
+        elif row.error and not isinstance(row.error, UnstableQueue) and not _has_a_value(row):
+            failed.append(row)
+        else:
+            held, failed = failed, None
+            for each in (*held, row):
+                take(each)
 
     if executor is None:
         points = iter(grid)
@@ -93,10 +92,10 @@ def timed_points(plan: Plan, points: list[Point]) -> tuple[list[Row], float]:
 
 def _require_sendable(plan: Plan, executor: Executor) -> None:
     """A process pool that cannot pickle a task says so obscurely. Threads pickle nothing, and Dask has its own way."""
-    if isinstance(executor, ThreadPoolExecutor) or not type(executor).__module__.startswith("concurrent."):
+    if not isinstance(executor, ProcessPoolExecutor):
         return
     for name, measure in plan.measures.items():
         try:
-            isinstance(measure, Custom) and pickle.dumps(measure)
+            pickle.dumps(measure)
         except (pickle.PicklingError, AttributeError, TypeError):
             raise InvalidInput(f"the measure {name} cannot go to another process; define it in a module") from None
