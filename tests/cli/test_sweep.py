@@ -19,7 +19,9 @@ def test_the_table_marks_an_unstable_point(run):
 
 
 def test_json_has_a_list_for_each_column(run):
-    report = run("sweep", "mean_wait", "--over", "a=3,1.5", "--arrival-rate", 0.2, "--service", "pareto(a, 1)", "--json")
+    report = run(
+        "sweep", "mean_wait", "--over", "a=3,1.5", "--arrival-rate", 0.2, "--service", "pareto(a, 1)", "--json"
+    )
     assert report.json == {
         "a": [3, Decimal("1.5")],
         "mean_wait": [Decimal("0.428571428571"), None],
@@ -50,7 +52,8 @@ def test_progress_shows_only_on_a_terminal(run, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("module", "flag", "extra"), [("matplotlib", ("--plot", "p.png"), "plot"), ("distributed", ("--scheduler", "x"), "dask")]
+    ("module", "flag", "extra"),
+    [("matplotlib", ("--plot", "p.png"), "plot"), ("distributed", ("--scheduler", "x"), "dask")],
 )
 def test_a_missing_extra_gives_the_install_command(run, monkeypatch, module, flag, extra):
     monkeypatch.setitem(sys.modules, module, None)
@@ -91,7 +94,9 @@ def test_ranges_are_exact():
     assert parse_values("1:0.01:*0.1", 9) == [1, sp.Rational(1, 10), sp.Rational(1, 100)]
 
 
-@pytest.mark.parametrize("text", ["", "1,", "3:1", "1:2:0", "0.1:0.9", "1:2:3:4", "1:x", "0:1:*2", "1:9:*1", "1:9:*1.000001"])
+@pytest.mark.parametrize(
+    "text", ["", "1,", "3:1", "1:2:0", "0.1:0.9", "1:2:3:4", "1:x", "0:1:*2", "1:9:*1", "1:9:*1.000001"]
+)
 def test_bad_ranges(text):
     with pytest.raises(InvalidInput):
         parse_values(text, 100)

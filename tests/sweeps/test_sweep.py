@@ -135,7 +135,7 @@ def test_no_text_in_a_csv_is_a_formula(tmp_path):
     names = ["=A1", "+1", "-mean_wait", " @x", "\t=1", "a;=1"]
     sweep(MD1, dict.fromkeys(names, "-mean_wait") | {"b": refuses}, {"capacity": [2]}, output=tmp_path / "t.csv")
     header, row = csv.reader((tmp_path / "t.csv").read_text().splitlines())
-    assert header[1:7] == ["'=A1", "'+1", "'-mean_wait", "'@x", "\\t=1", "a;'=1"]
+    assert header[1:7] == ["'=A1", "'+1", "'-mean_wait", "'@x", "'=1", "a;'=1"]
     assert row[-1] == "'=1+1;'@SUM(A1)\\n=2"
     assert float(row[1]) < 0
 
