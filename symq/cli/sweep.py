@@ -111,18 +111,22 @@ def _axes(over: list[str]) -> dict[str, list[Any]]:
     return axes
 
 
-def _heading(plan: Plan, grid: Grid) -> str:
-    """The model, with s and N for the counts that are swept, and whatever else is fixed."""
-    from symq.quantities.inputs import spell
-
+def _model(plan: Plan) -> str:
+    """The Kendall name, with s and N for the counts that are swept."""
     queue, swept = plan.queue, set(plan.parameters)
     capacity = "N" if swept & {"capacity", "waiting_places"} else queue.capacity
     parts = [*queue.kendall.split("/")[:2], "s" if "servers" in swept else queue.servers, capacity]
+    return "/".join(str(part) for part in parts if part is not None)
+
+
+def _heading(plan: Plan, grid: Grid) -> str:
+    from symq.quantities.inputs import spell
+
+    queue, model = plan.queue, _model(plan)
     if queue.arrivals._kendall == "M":
         arrivals = "Poisson arrivals" + ("" if plan.sets_rate else f" at rate {spell(queue.arrival_rate)}")
     else:
         arrivals = f"arrivals {queue.arrivals!r}" + " stretched to each rate" * plan.sets_rate
-    model = "/".join(str(part) for part in parts if part is not None)
     return f"{model}: {arrivals}, service {queue.service!r}\n{_points(len(grid))} over {', '.join(plan.parameters)}\n"
 
 
@@ -164,3 +168,4 @@ def _draw(path: str, plan: Plan, grid: Grid, columns: dict[str, Any]) -> None:
     with style.picture(path, len(plan.measures)) as panels:
         for name, ax in zip(plan.measures, panels, strict=True):
             curves(columns, x, name, by=[other for other in plan.parameters if other != x], ax=ax)
+            ax.set_title(_model(plan))

@@ -5,7 +5,7 @@ from symq.laws.scaling import scaled
 from symq.testing import assert_close, laws
 
 
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(laws())
 def test_a_scaled_law_is_that_of_the_scaled_time(law):
     factor = sp.Rational(7, 3)

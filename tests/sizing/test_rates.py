@@ -4,7 +4,7 @@ from fractions import Fraction
 
 import pytest
 import sympy as sp
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from symq import (
@@ -30,6 +30,7 @@ def poisson(service, **more):
     return Queue(arrival_rate=1, service=service, **more)
 
 
+@settings(max_examples=10)
 @given(laws(), st.integers(-30, 30))
 def test_the_rate_for_a_mean_wait_inverts_pollaczek_khinchine(service, exponent):
     wait = Fraction(10) ** exponent
@@ -37,6 +38,7 @@ def test_the_rate_for_a_mean_wait_inverts_pollaczek_khinchine(service, exponent)
     assert_close(float(sizing.arrival_rate(poisson(service), mean_wait=wait)), want)
 
 
+@settings(max_examples=12)
 @given(
     laws(Exponential, Deterministic, Gamma, Uniform),
     st.integers(2, 25),

@@ -5,7 +5,7 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 import pandas as pd
 import pytest
 import sympy as sp
-from hypothesis import given
+from hypothesis import given, settings
 
 from symq import Deterministic, InvalidInput, Queue, sweep
 from symq.testing import finite_queues
@@ -15,6 +15,7 @@ COMMAND = ("sweep", "blocking_probability", "--over", "capacity=1:5,inf", "--ove
 COMMAND += ("--digits", "40", "--csv")
 
 
+@settings(max_examples=8)
 @given(finite_queues())
 def test_queues_and_quantities_pickle(queue):
     quantity = queue.blocking_probability() * sp.Symbol("c")

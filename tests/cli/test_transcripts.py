@@ -1,0 +1,24 @@
+"""Run the `console` blocks of the docs: a command after $, and what it prints."""
+
+import doctest
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+PAGES = ("sizing.md", "sweeps.md", "tutorial-sizing.md")
+BLOCK = re.compile(r"^```console\n\$ symq ((?:.*\\\n)*.*)\n((?s:.*?))^```", re.MULTILINE)
+TRANSCRIPTS = [
+    pytest.param(command, printed, id=f"{page}-{number}")
+    for page in PAGES
+    for number, (command, printed) in enumerate(
+        BLOCK.findall((Path(__file__).parents[2] / "docs" / page).read_text("utf-8"))
+    )
+]
+
+
+@pytest.mark.parametrize(("command", "printed"), TRANSCRIPTS)
+def test_the_command_prints_what_the_page_shows(run, command, printed):
+    out = run(*shlex.split(command.replace("\\\n", ""))).out
+    assert doctest.OutputChecker().check_output(printed, out, doctest.ELLIPSIS), out
