@@ -5,8 +5,6 @@ Derived in derivations/embedded-chain.md, pollaczek-khinchine.md and blocking.md
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,6 +16,7 @@ from symq.quantities.arithmetics.base import Arithmetic, Numbers, Shape
 from symq.quantities.formulas import Formula
 from symq.quantities.models import shared
 from symq.quantities.quantity import Quantity, computed, stacked, tidied
+from symq.queues.finite import FiniteSolution, FiniteSolver
 from symq.queues.solver import Epoch, Solver
 
 if TYPE_CHECKING:
@@ -40,10 +39,29 @@ def transition_matrix(ar: Arithmetic, queue: Queue, states: int) -> Numbers:
 
 
 class SingleServer(Solver):
-    def _computed(self, function: Any, *args: Any, states: int, shape: Shape = ()) -> Quantity:
+    def _check_states(self, states: int) -> None:
         law = self.queue.service
         limits.check(states, law._state_limit, f"the number of states with {type(law).__name__} service")
-        return computed(function, self.queue, *args, shape=shape, method=law._method(states), context=self.context)
+
+    def _computed(self, function: Any, *args: Any, states: int, shape: Shape = ()) -> Quantity:
+        self._check_states(states)
+        method = self.queue.service._method(states)
+        return computed(function, self.queue, *args, shape=shape, method=method, context=self.context)
+
+    def wait_tail(self, times: tuple[sp.Expr, ...], shape: Shape) -> Quantity:
+        return self._time_tail(False, times, shape)
+
+    def sojourn_tail(self, times: tuple[sp.Expr, ...], shape: Shape) -> Quantity:
+        return self._time_tail(True, times, shape)
+
+    def _time_tail(self, sojourn: bool, times: tuple[sp.Expr, ...], shape: Shape) -> Quantity:
+        from symq.queues.waits.tails import Tails  # which builds on this module
+
+        if self.queue.capacity == 1:
+            law = self.queue.service
+            return stacked([law._survival(t, self.context) if sojourn else self.formula(0) for t in times], shape)
+        self._check_states(self.queue.capacity or 0)
+        return Quantity(Tails(self.queue, sojourn, times, shape, self.context))
 
     @classmethod
     def chain(cls, queue: Queue, top: int) -> MarkovChain:
@@ -84,117 +102,15 @@ def _tails(ar: Arithmetic, queue: Queue, states: tuple[int, ...]) -> Numbers:
     return recursion(ar, queue, max(states) + 1).tails(np.array(states))
 
 
-class MG1N(SingleServer):
+class MG1N(SingleServer, FiniteSolver):
     """Any load, an infinite one too."""
 
-    def _measure(self, name: str) -> Quantity:
-        if self.queue.capacity == 1 and name in ("wait_probability", "mean_queue", "mean_wait"):
-            return self.formula(0)
-        return self._computed(_measure, name, states=self.queue.capacity or 0)
-
-    def blocking_probability(self) -> Quantity:
-        return self._measure("blocking_probability")
-
-    def throughput(self) -> Quantity:
-        return self._measure("throughput")
-
-    def wait_probability(self) -> Quantity:
-        return self._measure("wait_probability")
-
-    def mean_number(self) -> Quantity:
-        return self._measure("mean_number")
-
-    def mean_queue(self) -> Quantity:
-        return self._measure("mean_queue")
-
-    def mean_wait(self) -> Quantity:
-        return self._measure("mean_wait")
-
-    def mean_sojourn(self) -> Quantity:
-        return self._measure("mean_sojourn")
-
-    def probability(self, states: tuple[int, ...], shape: Shape, at: Epoch) -> Quantity:
-        return self._distribution(states, shape, at, tail=False)
-
-    def tail(self, states: tuple[int, ...], shape: Shape, at: Epoch) -> Quantity:
-        return self._distribution(states, shape, at, tail=True)
-
-    def _distribution(self, states: tuple[int, ...], shape: Shape, at: Epoch, *, tail: bool) -> Quantity:
-        capacity, departure = self.queue.capacity or 0, at == "departure"
-        if not shape and states[0] + tail + departure > capacity:
-            return self.formula(0)
-        return self._computed(_finite_distribution, states, departure, tail, states=capacity, shape=shape)
-
-
-@dataclass(frozen=True)
-class FiniteSolution:
-    """Over a long run, admitted arrivals find j in proportion to x_j, and blocked ones in proportion to `lost`."""
-
-    ar: Arithmetic
-    rate: Numbers
-    chain: skip_free.SkipFree
-
-    @cached_property
-    def admitted(self) -> Numbers:
-        return self.chain.weights.sum()
-
-    @cached_property
-    def lost(self) -> Numbers | None:
-        """None if infinite: the mean service time is, and the queue is then full at almost all times."""
-        return None if self.chain.counts.last_excess is None else self.chain.overshoot()
-
-    def time_average(self, weights: Numbers, when_full: Any) -> Numbers:
-        """The mean of something whose sum over admitted arrivals is `weights`."""
-        if self.lost is None:
-            return self.ar.number(when_full)
-        return (weights + self.lost * when_full) / (self.admitted + self.lost)
-
-    def _beyond(self, places: int) -> Numbers:
-        """Σ x_j (j - places)⁺."""
-        weights = self.chain.weights[places:]
-        return weights.dot(self.ar.number(np.arange(len(weights))))
-
-    def _time_beyond(self, places: int) -> Numbers:
-        """Little's law for the customers beyond the first places."""
-        if self.lost is None:
-            return self.ar.infinity()
-        return (self._beyond(places) + self.lost * (self.chain.states - places)) / (self.rate * self.admitted)
-
-    def blocking_probability(self) -> Numbers:
-        return self.ar.number(1) if self.lost is None else self.lost / (self.admitted + self.lost)
-
-    def throughput(self) -> Numbers:
-        return self.rate * self.time_average(self.admitted, 0)
-
-    def wait_probability(self) -> Numbers:
-        return self.chain.weights[1:].sum() / self.admitted
-
-    def mean_number(self) -> Numbers:
-        return self.time_average(self._beyond(0), self.chain.states)
-
-    def mean_queue(self) -> Numbers:
-        return self.time_average(self._beyond(1), self.chain.states - 1)
-
-    def mean_sojourn(self) -> Numbers:
-        return self._time_beyond(0)
-
-    def mean_wait(self) -> Numbers:
-        return self._time_beyond(1)
+    def _solved(self, function: Any, *args: Any, shape: Shape = ()) -> Quantity:
+        return self._computed(function, finite_solution, *args, states=self.queue.capacity or 0, shape=shape)
 
 
 @shared
 def finite_solution(ar: Arithmetic, queue: Queue) -> FiniteSolution:
-    return FiniteSolution(ar, ar.number(queue.arrival_rate), recursion(ar, queue, queue.capacity or 0))
-
-
-def _measure(ar: Arithmetic, queue: Queue, name: str) -> Numbers:
-    return getattr(finite_solution(ar, queue), name)()
-
-
-def _finite_distribution(ar: Arithmetic, queue: Queue, states: tuple[int, ...], departure: bool, tail: bool) -> Numbers:
-    solution, n = finite_solution(ar, queue), np.array(states)
-    weights, capacity = solution.chain.weights, solution.chain.states
-    chosen = weights.tail_sums().take(n + 1) if tail else weights.take(n)
-    if departure:
-        return chosen / solution.admitted
-    return solution.time_average(chosen, (n < capacity if tail else n == capacity).astype(int))
+    chain = recursion(ar, queue, queue.capacity or 0)
+    lost = None if chain.counts.last_excess is None else chain.overshoot()
+    return FiniteSolution(ar.number(queue.arrival_rate), 1, chain.weights, lost)

@@ -10,19 +10,17 @@ import math
 from bisect import bisect_left
 from collections.abc import Callable
 from fractions import Fraction
-from functools import cmp_to_key
 from typing import TYPE_CHECKING, Literal
 
 import sympy as sp
 
 from symq.errors import NoClosedForm, PrecisionError
-from symq.laws import Deterministic, Empirical, Law
+from symq.laws.singularities import exact_atoms, singular_times
 from symq.quantities import views
 from symq.quantities.arithmetics import Arithmetic, Numbers, Unresolved
 from symq.quantities.arithmetics.exact import FULL_BUDGET, Exact
 from symq.quantities.arithmetics.floats import Floats
 from symq.quantities.arithmetics.series import Series
-from symq.quantities.inputs import exact
 from symq.quantities.nodes import Expression, Method, Node
 from symq.quantities.quantity import Quantity, computed
 from symq.quantities.roots import find_root
@@ -64,11 +62,12 @@ def _quantile(ar: Arithmetic, queue: Queue, time: Time, share: sp.Expr) -> Numbe
         return _sign(ar, (tail + (1 - queue.wait_probability()) * atom if atom else tail) - share, smooth=smooth)
 
     # Those who do not wait pass the atoms and the flat stretches of the service law on to the sojourn.
-    marks = _marks(ar, queue.service) if time == "sojourn" else [(sp.S.Zero, sp.S.Zero)]
+    marks = singular_times(ar, queue.service) if time == "sojourn" else [sp.S.Zero]
     try:
-        passed = bisect_left(marks, True, key=lambda mark: excess(mark[0]) <= 0)
+        passed = bisect_left(marks, True, key=lambda mark: excess(mark) <= 0)
         if passed < len(marks):
-            t, atom = marks[passed]
+            t = marks[passed]
+            atom = exact_atoms(queue.service).get(t) if t else None
             if excess(t, smooth=False) == 0 or t == 0 or (atom and excess(t, atom, smooth=False) >= 0):
                 return ar.number(t)
     except NoClosedForm:
@@ -83,25 +82,10 @@ def _quantile(ar: Arithmetic, queue: Queue, time: Time, share: sp.Expr) -> Numbe
         ratio = _tail(queue, time, _rational(t))._node.compute(plain) / share
         return ratio.log() if ratio.signs() == 1 else ratio - 1  # a logarithm makes most tails nearly straight
 
-    low, high = _bracket(plain, gap, queue._solver.typical_time(time, share), ar.value(marks[passed - 1][0]))
+    low, high = _bracket(plain, gap, queue._solver.typical_time(time, share), ar.value(marks[passed - 1]))
     root = find_root(plain, gap, low, high, equation=equation)
     root = root.widened(root * Fraction(2, 2**plain.bits))  # the tail was taken at rounded times
     return _with_derivatives(ar, _tail(queue, time, _TIME)._node, share, _rational(root)) if ar.depth else root
-
-
-def _marks(ar: Arithmetic, law: Law) -> list[tuple[sp.Expr, sp.Expr]]:
-    """Zero and the times where the law has an atom or its density jumps, in order, each with its probability."""
-    masses = dict.fromkeys((sp.S.Zero, *law._breaks), sp.S.Zero)
-    for p, part in law._components:
-        atoms = [(part.value, sp.S.One)] if isinstance(part, Deterministic) else []
-        if isinstance(part, Empirical):
-            times, counts = part._distinct
-            atoms = [(exact(t), sp.Rational(n, len(part.samples))) for t, n in zip(times, counts.tolist(), strict=True)]
-        for t, mass in atoms:
-            masses[t] = masses.get(t, 0) + p * mass
-    if all(t.is_Rational for t in masses):
-        return sorted(masses.items(), key=lambda mark: Fraction(mark[0].p, mark[0].q))
-    return [(t, masses[t]) for t in sorted(masses, key=cmp_to_key(lambda a, b: ar.sign(sp.S(a) - b)))]
 
 
 def _sign(ar: Arithmetic, quantity: Quantity, *, smooth: bool) -> int:
@@ -156,9 +140,7 @@ def _rational(number: Numbers) -> sp.Rational:
 def _with_derivatives(ar: Arithmetic, tail: Node, share: sp.Expr, near: sp.Rational) -> Numbers:
     """Solve the tail's Taylor polynomial in t. Each step of the chord method settles one more order."""
     ar.estimate("the derivative of a quantile is taken at a rounded time")
-    order, level = 0, ar
-    while isinstance(level, Series):
-        order, level = order + level.order, level.base
+    order = ar.total_order
     in_time = Series(ar, _TIME, near, order + 1)
     coefficients = in_time.number(tail.compute(in_time)).coefficients()
     shift = ar.number(0)

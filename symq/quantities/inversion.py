@@ -1,0 +1,146 @@
+"""The inverse of a Laplace transform, as a Fourier series whose partial sums are averaged under a smooth window.
+
+The transform is sampled at s_k = a + iπ(2k + 1)/P. The series then gives f(t) - exp(-aP)·f(t + P) + …, and the window
+makes each singularity of f felt only within a distance inversely proportional to the number of terms. Several cutoffs
+are summed at once, and their spread is the estimate of the error. See derivations/waiting-times.md.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property, lru_cache
+
+import numpy as np
+import sympy as sp
+from numpy.polynomial import Chebyshev, legendre
+
+from symq.quantities.arithmetics import Arithmetic, Numbers
+from symq.quantities.complex_numbers import Complex
+from symq.quantities.tracking import brought_back, sizes_and_errors, tracked
+
+_CUTOFFS = (1.0, 0.84, 0.7, 0.58)
+_SAFETY = 2
+_TABLE_ENTRIES = 1_000_000
+
+
+@dataclass(frozen=True)
+class Line:
+    """The points s_k for k below `side` squared. The square layout turns sums over them into products of matrices."""
+
+    ar: Arithmetic
+    abscissa: Fraction
+    period: Fraction
+    side: int
+
+    @classmethod
+    def first_side(cls, ar: Arithmetic, period: Fraction, distance: Fraction) -> int:
+        """Enough points to keep a singularity at this distance from being felt."""
+        return math.ceil(math.sqrt(1.15 * _sharpness(ar) * float(period / distance) / math.pi / _CUTOFFS[-1]))
+
+    @property
+    def count(self) -> int:
+        return self.side**2
+
+    @property
+    def cutoffs(self) -> list[int]:
+        return [round(share * self.count) for share in _CUTOFFS]
+
+    @cached_property
+    def points(self) -> Complex:
+        heights = self.ar.number(np.arange(1, 2 * self.count, 2)) * (self.ar.number(sp.pi) / self.period)
+        return Complex(self.ar.number(self.abscissa).broadcast_to((self.count,)), heights)
+
+    def exponential_sums(self, times: Numbers, weights: Numbers) -> Complex:
+        """Σ_i weights[i]·exp(-s·times[i]) at every point."""
+        weights = weights * (times * -self.abscissa).exp()
+        sizes = weights.log2()
+        (kept,) = np.nonzero(sizes > sizes.max() - 3 * self.ar.bits)
+        scale, total = weights.plain[int(sizes.argmax())].midpoint(), None
+        for chunk in np.array_split(kept, math.ceil(len(kept) * self.side / _TABLE_ENTRIES)):
+            half = Complex.turn(times[chunk] * (self.ar.number(sp.pi) / -self.period))
+            low = (half * half).powers(self.side + 1)
+            high = low[self.side].powers(self.side) * (half * (weights[chunk] / scale))
+            part = high @ low[: self.side].each(lambda table: table.T)
+            total = part if total is None else total + part
+        assert total is not None
+        return total.each(lambda table: table.reshape((-1,))) * scale
+
+
+class FourierSeries:
+    """A function of time, from its transform on a line."""
+
+    def __init__(self, line: Line, transform: Complex) -> None:
+        self.line = line
+        windows = line.ar.plain.stack([_window(line.ar.plain, cutoff).padded(line.count) for cutoff in line.cutoffs])
+        self.scale = transform.norm().plain[0].sqrt().midpoint()
+        self.terms = (transform * (1 / self.scale) * windows).each(lambda table: table.reshape((-1, line.side)))
+
+    def at(self, t: sp.Expr) -> Numbers:
+        """Its value by each cutoff, the highest first."""
+        line, ar = self.line, self.line.ar
+        multiples = np.concatenate([np.arange(1, 2 * line.side, 2), 2 * line.side * np.arange(line.side)])
+        with tracked(ar, ar.plain.bits + 32) as wider:  # the angles are large
+            turns = Complex.turn(wider.number(multiples) * (wider.number(t) * wider.number(sp.pi) / line.period))
+        phases = turns.each(lambda part: brought_back(ar, part))
+        rows = (self.terms @ phases[: line.side]).each(lambda table: table.reshape((-1, line.side)))
+        sums = rows.real @ phases.real[line.side :] - rows.imag @ phases.imag[line.side :]
+        return sums * ((ar.number(t) * line.abscissa).exp() * self.scale * (2 / line.period))
+
+
+def compared(values: Numbers, bits: float, floor: float) -> tuple[Numbers, bool]:
+    """The first of the values with their spread as its error, and whether more terms would be of no use.
+
+    That is so if it has these relative bits, or if the spread is down to its rounding or to 2**floor.
+    """
+    centres = values.midpoint()
+    spread = (centres[1:] - centres[0]).majorant().sum() * _SAFETY
+    sizes, rounding = sizes_and_errors(values[0])
+    enough = sizes_and_errors(spread)[0] <= np.maximum(np.maximum(sizes - bits, rounding + 3), floor)
+    return values[0].widened(spread), bool(enough.all())
+
+
+def _sharpness(ar: Arithmetic) -> int:
+    """What the window lets through from afar is about exp(-sharpness)."""
+    return math.ceil(ar.plain.bits * math.log(2))
+
+
+def _window(ar: Arithmetic, cutoff: int) -> Numbers:
+    """The weight of each term, when the partial sums are averaged under the exponential of a semicircle."""
+    j = np.arange(1, cutoff)
+    bump = (((ar.number(4 * j * (cutoff - j)).sqrt() / cutoff) - 1) * _sharpness(ar)).exp().midpoint()
+    weights = bump.tail_sums()
+    return weights / weights[0]
+
+
+@dataclass(frozen=True)
+class Blur:
+    """What a windowed series misses of the kink max(y, 0)**n/n!, in plain floats. y is time by the top frequency."""
+
+    reach: float
+    """Further from the kink it misses nothing."""
+    kernel: Chebyshev
+
+    def missed(self, n: int, y: np.ndarray) -> np.ndarray:
+        """A negative n gives the derivatives of the case n = 0."""
+        before = self.kernel.integ(n + 1, lbnd=-self.reach) if n >= 0 else self.kernel.deriv(-n - 1)
+        values = np.where(np.abs(y) < self.reach, -before(-np.minimum(np.abs(y), self.reach)), 0.0)
+        return values if n % 2 else np.where(y > 0, -values, values)
+
+
+def blur(ar: Arithmetic, cutoff: int) -> Blur:
+    return _blur(_sharpness(ar), cutoff)
+
+
+@lru_cache(maxsize=64)
+def _blur(sharpness: int, cutoff: int) -> Blur:
+    reach = min(2.2 * sharpness, math.sqrt(340 * sharpness))
+    nodes, weights = legendre.leggauss(int(reach) + 20)
+    weights = weights * np.exp(sharpness * (np.sqrt(1 - nodes**2) - 1))
+
+    def kernel(y: np.ndarray) -> np.ndarray:
+        mean = np.sin(y[:, None] * (1 + nodes) / 2) @ weights / weights.sum()
+        return mean / (2 * np.pi * cutoff * np.sin(y / (2 * cutoff)))
+
+    return Blur(reach, Chebyshev.interpolate(kernel, int(0.6 * reach) + 30, domain=[-reach, 0]))

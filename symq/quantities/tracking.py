@@ -1,0 +1,66 @@
+"""Steps that cancel by an amount not known beforehand run in balls, whose radius tells how many more bits to take."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from flint import arb
+
+from symq.quantities.arithmetics import Arithmetic, Numbers, balls
+from symq.quantities.arithmetics.balls import Balls
+from symq.quantities.arithmetics.floats import FloatNumbers
+from symq.quantities.arithmetics.multiprecision import Multiprecision, to_mpf
+from symq.quantities.arithmetics.objects import apply
+from symq.quantities.arithmetics.series import Series, SeriesNumbers
+
+_STEP = 16  # precisions are multiples of this, so that nearby requests share their solutions
+
+
+def tracked(ar: Arithmetic, bits: float) -> Arithmetic:
+    """Balls of at least this precision, with the derivatives of `ar`. Enter it, and bring the result back after."""
+    bits = _STEP * math.ceil(bits / _STEP)
+    if (tracked, bits) not in ar.solutions:
+        ar.solutions[tracked, bits] = _mirror(ar, bits)
+    return ar.solutions[tracked, bits]
+
+
+def accuracy(numbers: Numbers) -> float:
+    """The bits that are right in the worst of these floats or balls, leaving derivatives aside."""
+    sizes, errors = sizes_and_errors(numbers.plain)
+    with np.errstate(invalid="ignore"):
+        return float(np.nan_to_num(np.where(np.isneginf(errors), np.inf, sizes - errors), nan=0.0).min())
+
+
+def sizes_and_errors(numbers: Any) -> tuple[np.ndarray, np.ndarray]:
+    """log2 of floats or balls and of their absolute errors. Derivatives lie along further axes."""
+    while isinstance(numbers, SeriesNumbers):
+        numbers = numbers._terms(numbers.ar.order + 1)
+    sizes = numbers.log2()
+    if isinstance(numbers, FloatNumbers):
+        with np.errstate(all="ignore"):
+            return sizes, sizes + np.log2(np.broadcast_to(numbers.error, numbers.value.shape)[..., 0])
+    return sizes, numbers._floats(lambda ball: balls.log2(ball.rad()))
+
+
+def _mirror(ar: Arithmetic, bits: int) -> Arithmetic:
+    wider: Arithmetic
+    if isinstance(ar, Series):
+        wider = Series(_mirror(ar.base, bits), ar.variable, ar.centre, ar.order)
+    else:
+        wider = Balls(bits, proves=ar.proves)
+    wider.point = ar.point
+    return wider
+
+
+def brought_back(ar: Arithmetic, numbers: Any) -> Numbers:
+    """A result of `tracked(ar)` in `ar`, with its error."""
+    if isinstance(ar, Series):
+        return SeriesNumbers(ar, brought_back(ar.base, numbers.terms))
+    if not isinstance(ar, Multiprecision):
+        return ar.narrowed(numbers)
+    # The two precisions that confirm digits are 32 bits apart. They take opposite ends, so that they cannot agree
+    # on more than the ball does.
+    end = arb.upper if ar.bits // 32 % 2 else arb.lower
+    return ar.numbers(ar, apply(lambda ball: to_mpf(end(ball)), numbers.entries))

@@ -1,0 +1,144 @@
+"""The tail at or beside a kink, for a law with few atoms or jumps in its density.
+
+The transform is expanded in the delays exp(-s·c). Terms with c ≥ t add nothing at t, and each of the others is smooth
+after its own start, so it is inverted at t - c on a scale of its own. The terms grow and cancel, which takes bits.
+"""
+
+from __future__ import annotations
+
+import math
+import operator
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import reduce
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import sympy as sp
+
+from symq.laws import Uniform
+from symq.laws.singularities import atom_count, in_order, singular_times, sums_up_to
+from symq.laws.spectra import pieces
+from symq.quantities.arithmetics import Arithmetic, Numbers
+from symq.quantities.complex_numbers import Complex, raised
+from symq.quantities.inversion import FourierSeries, Line, compared
+from symq.quantities.tracking import brought_back, tracked
+from symq.queues.waits.transform import tail_transform
+
+if TYPE_CHECKING:
+    from symq.queues.queue import Queue
+
+DELAYS = 100
+_DEPTH, _QUADRATURE_DEPTH = 2_000, 500
+_REFINEMENTS = 3
+
+
+@dataclass(frozen=True)
+class Delayed:
+    """Σ_c exp(-s·c)·terms[c], without the delays that are not in the rising `order`."""
+
+    order: tuple[sp.Expr, ...]
+    terms: dict[sp.Expr, Complex]
+
+    def _collected(self, terms: Any) -> Delayed:
+        total: dict[sp.Expr, Complex] = {}
+        for delay, term in terms:
+            total[delay] = total[delay] + term if delay in total else term
+        return Delayed(self.order, total)
+
+    def __neg__(self) -> Delayed:
+        return Delayed(self.order, {delay: -term for delay, term in self.terms.items()})
+
+    def __add__(self, other: Any) -> Delayed:
+        if isinstance(other, Delayed):
+            return self._collected([*self.terms.items(), *other.terms.items()])
+        return Delayed(self.order, {**self.terms, sp.S.Zero: self.terms[sp.S.Zero] + other})
+
+    def __mul__(self, other: Any) -> Delayed:
+        if not isinstance(other, Delayed):
+            return Delayed(self.order, {delay: term * other for delay, term in self.terms.items()})
+        kept = set(self.order)
+        return self._collected(
+            (a + b, left * right) for a, left in self.terms.items() for b, right in other.terms.items() if a + b in kept
+        )
+
+    def __pow__(self, exponent: int) -> Delayed:
+        return raised(self, exponent)
+
+    def reciprocal(self) -> Delayed:
+        first = self.terms[sp.S.Zero].reciprocal()
+        terms = {sp.S.Zero: first}
+        for delay in self.order[1:]:
+            if parts := [term * terms[delay - c] for c, term in self.terms.items() if c and delay - c in terms]:
+                terms[delay] = -reduce(operator.add, parts) * first
+        return Delayed(self.order, terms)
+
+    def log2(self) -> np.ndarray:
+        return np.max([term.log2() for term in self.terms.values()], axis=0) + math.log2(len(self.terms))
+
+
+def tail(ar: Arithmetic, queue: Queue, sojourn: bool, t: sp.Expr, depth: float) -> Numbers | None:
+    """Within about 2**-depth, or None if there are too many delays or they cancel too much."""
+    law = queue.service
+    if atom_count(law) > DELAYS:
+        return None
+    fewest = sums_up_to(ar, singular_times(ar, law)[1:], t, most=DELAYS, terms=DELAYS + 1)
+    if fewest is None:
+        return None
+    starts = [c for c, count in fewest.items() if ar.sign(t - c, smooth=_order(queue, sojourn, count) > ar.total_order)]
+    growth, excess = _growth(ar, queue, float(ar.value(t)), max(fewest.values()))
+    if depth + excess + growth * float(ar.value(t)) / math.log(2) > (_QUADRATURE_DEPTH if law._integrated else _DEPTH):
+        return None
+    by_horizon: dict[int, list[sp.Expr]] = {}
+    for start in starts:
+        by_horizon.setdefault(math.ceil(float(ar.plain.number(ar.value(t - start)).log2())), []).append(start)
+    order, total = tuple(in_order(ar, starts)), []
+    for exponent, chosen in by_horizon.items():
+        horizon = Fraction(2) ** exponent
+        damping = math.ceil(depth + excess + growth * float(horizon) / math.log(2))
+        abscissa = Fraction(growth) + math.ceil(damping * math.log(2)) / (2 * horizon)
+        with tracked(ar, 1.5 * damping + 16) as wider:
+            line = Line(wider, abscissa, 2 * horizon, Line.first_side(wider, 2 * horizon, horizon / 2))
+            reach = order[: 1 + max(map(order.index, chosen))]
+            total.append(_inverted(line, queue, sojourn, t, reach, chosen, depth))
+    with tracked(ar, 1.5 * (depth + excess) + 3 * growth * float(ar.value(t)) + 16) as wider:
+        value = wider.total(*total).widened(wider.number(2) ** -math.floor(depth) * len(total))
+    return brought_back(ar, value)
+
+
+def _order(queue: Queue, sojourn: bool, count: int) -> int:
+    """No derivative below this one jumps at a sum of this many delays."""
+    if not count:
+        return 0
+    has_atoms, ahead = bool(atom_count(queue.service)), queue.capacity or math.inf
+    order = count - sojourn if has_atoms else 2 * count - sojourn
+    return int(min(order, ahead + sojourn) if not has_atoms else 1 if count >= ahead - 1 else order)
+
+
+def _growth(ar: Arithmetic, queue: Queue, t: float, factors: int) -> tuple[float, float]:
+    """b and e such that no term exceeds 2**e·exp(b·x) at x. A uniform law's two pieces are each larger than it is."""
+    uniforms = [(p, part) for p, part in queue.service._components if isinstance(part, Uniform)]
+    steepness = sum(float(ar.value(2 * p / (part.high - part.low))) for p, part in uniforms)
+    if queue.capacity and any(part.low == 0 for _, part in uniforms):
+        factors += queue.capacity
+    rates = 2 * float(ar.value(queue.arrival_rate)) * 2.0 ** np.arange(40)
+    excesses = (factors + 1) * np.log2(1 + steepness / rates) + 8
+    best = int(np.argmin(rates * t / math.log(2) + excesses))
+    return float(rates[best]), float(excesses[best])
+
+
+def _inverted(
+    line: Line, queue: Queue, sojourn: bool, t: sp.Expr, order: tuple[sp.Expr, ...], chosen: list[sp.Expr], depth: float
+) -> Numbers:
+    """The chosen terms, whose t - c is in the second quarter of the period. Each is moved to end at its middle."""
+    ar, middle = line.ar, line.period / 2
+    for _ in range(_REFINEMENTS):
+        service = {sp.S.Zero: line.points * 0} | {c: b for c, b in pieces(queue.service, line).items() if c in order}
+        terms = tail_transform(ar, queue, sojourn, line.points, Delayed(order, service)).terms
+        moved = (terms[c] * line.exponential_sums(ar.number([c - t]) + middle, ar.number([1])) for c in chosen)
+        values = FourierSeries(line, reduce(operator.add, moved)).at(sp.Rational(middle))
+        value, settled = compared(values, math.inf, -depth)
+        if settled:
+            break
+        line = replace(line, side=math.ceil(1.5 * line.side))
+    return value

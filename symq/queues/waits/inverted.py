@@ -1,0 +1,199 @@
+"""The tail for any law, by inverting its transform.
+
+A light tail is first tilted to the saddle point, so that its size costs no digits. A heavy one cannot be, and takes
+more bits instead. Kinks would slow the series down: a few are split off (delays.py), many corrected for (kinks.py).
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import sympy as sp
+
+from symq.errors import PrecisionError
+from symq.laws.singularities import atom_count
+from symq.laws.spectra import spectrum
+from symq.quantities.arithmetics import Arithmetic, Numbers
+from symq.quantities.arithmetics.floats import Floats
+from symq.quantities.complex_numbers import Complex
+from symq.quantities.inversion import FourierSeries, Line, compared
+from symq.quantities.models import shared
+from symq.quantities.results import BITS_PER_DIGIT
+from symq.quantities.symbols import substitute
+from symq.quantities.tracking import accuracy, brought_back, tracked
+from symq.queues.waits import delays, kinks
+from symq.queues.waits.transform import found, tail_transform, wait_transform
+
+if TYPE_CHECKING:
+    from symq.queues.queue import Queue
+
+FLOAT_TERMS, BALL_TERMS = 2**19, 2**14
+DEPTH, QUADRATURE_DEPTH = 4_000, 520
+"""The bits asked for, plus those by which the tail lies below its Chernoff bound."""
+_FLOAT_BITS, _FLOAT_SHORTFALL = 36, 3
+_KEPT = 400
+
+
+def tail(ar: Arithmetic, queue: Queue, sojourn: bool, t: sp.Expr) -> Numbers:
+    """At a time t > 0 that can be exceeded."""
+    ar.estimate("the error of inverting the transform is estimated, not bounded")
+    law = queue.service
+    survival = law._survival(t, ())._node if sojourn or (ar.depth and atom_count(law)) else None
+    jumps = survival.compute(ar) if survival else None  # refuses derivatives at an atom
+    plan = _Plan.of(ar, queue, sojourn, t)
+    value = _to_accuracy(ar, plan)
+    return value + found(ar, queue)[0] * jumps if sojourn else value
+
+
+@dataclass(frozen=True)
+class _Plan:
+    queue: Queue
+    sojourn: bool
+    t: sp.Expr
+    fixed: Queue
+    """With numbers for its symbols."""
+    horizon: Fraction
+    """The power of 2 from t up. The times under one horizon share their series."""
+    tilt: Fraction
+    bound: float
+    """log2 of the Chernoff bound on the tail at t."""
+
+    @classmethod
+    def of(cls, ar: Arithmetic, queue: Queue, sojourn: bool, t: sp.Expr) -> _Plan:
+        fixed = substitute(queue, {symbol: ar.value(symbol) for symbol in queue.free_symbols})
+        with Floats() as floats:
+            time = floats.number(ar.value(t))
+            horizon = Fraction(2) ** math.ceil(float(time.log2()) - 1e-9)
+            share = float((time / horizon).approx())
+
+            def bound(steps: int) -> float:
+                key = (sojourn, Fraction(2 * steps) / horizon)
+                return _remembered(floats, fixed, _log_moment, *key) - 2 * steps * share / math.log(2)
+
+            steps = _least(bound) if fixed.service._has_exponential_moment(floats) else 0
+            return cls(queue, sojourn, t, fixed, horizon, -2 * steps / horizon, bound(steps))
+
+
+def _log_moment(ar: Arithmetic, queue: Queue, sojourn: bool, theta: Fraction) -> float:
+    """log2 of E[exp(θT)], which is infinite from the decay rate on."""
+    if not theta:
+        return 0.0
+    if not queue.service._has_exponential_moment(ar, sp.Rational(theta)):
+        return math.inf
+    s = ar.number([-theta])
+    try:
+        service = queue.service._transform(ar, s[0])[None]
+    except PrecisionError:  # too large for quadrature
+        return math.inf
+    if queue.capacity is None and (s + (service - 1) * queue.arrival_rate).signs() != -1:
+        return math.inf
+    moment = wait_transform(ar, queue, Complex.of(s), Complex.of(service)).real * (service if sojourn else 1)
+    return float(moment.log2()[0]) if moment.signs() == 1 else math.inf
+
+
+def _least(function: Callable[[int], float]) -> int:
+    """Where a convex function of 0, 1, 2, … is least."""
+    low, high = 0, 1
+    while high < 2**50 and function(2 * high) < function(high):
+        low, high = high, 2 * high
+    high *= 2
+    while high - low > 2:
+        left, right = low + (high - low) // 3, high - (high - low) // 3
+        low, high = (left, high) if function(right) < function(left) else (low, right)
+    return min(range(low, high + 1), key=function)
+
+
+def _to_accuracy(ar: Arithmetic, plan: _Plan) -> Numbers:
+    """In floats if they will do, and otherwise in balls, going deeper until the value stands clear of its error."""
+    in_floats = isinstance(ar.plain, Floats)
+    wanted = _FLOAT_BITS if in_floats else ar.plain.bits - 20
+    depth, limit = wanted + 14 + 8 * ar.total_order, QUADRATURE_DEPTH if plan.queue.service._integrated else DEPTH
+    if in_floats:
+        value, settled = _summed(ar, plan, depth, wanted)
+        if (right := accuracy(value)) >= wanted - _FLOAT_SHORTFALL or not settled:
+            return value
+        depth += 0 if right > 8 else wanted
+    while depth <= limit:
+        depth = 8 * math.ceil(depth / 8)
+        bits = depth + _damping(ar, plan, depth, wanted) / 2 + 12
+        with tracked(ar, bits) as wider:
+            value, settled = _summed(wider, plan, depth, wanted)
+            right = accuracy(value)
+        if right >= wanted - 2 or (not settled and (in_floats or right > wanted - 40)):
+            return brought_back(ar, value)
+        if not settled:
+            raise PrecisionError(
+                f"the kinks of the tail near this time leave only {max(int(right / BITS_PER_DIGIT), 0)} digits; "
+                "take float() or evaluate(), or round the service times"
+            )
+        depth = min(depth + wanted - int(right) + 8 if right > 3 else 2 * depth, max(limit, depth + 1))
+    raise PrecisionError(
+        f"the tail would take over {int(limit / BITS_PER_DIGIT)} digits of inversion, counting those by which a heavy "
+        "tail lies below 1; ask for fewer digits or a shorter time"
+    )
+
+
+def _damping(ar: Arithmetic, plan: _Plan, depth: int, wanted: int) -> int:
+    """The bits by which one period damps the tail. With no tilt, what it brings back is below the tail at t itself."""
+    return depth if plan.tilt else wanted + 4 + 8 * ar.total_order
+
+
+def _summed(ar: Arithmetic, plan: _Plan, depth: int, wanted: int) -> tuple[Numbers, bool]:
+    """The value, to about `depth` bits below the Chernoff bound, and whether the series settled."""
+    law, in_floats = plan.queue.service, isinstance(ar.plain, Floats)
+    period, damping = plan.horizon * (8 if in_floats else 2), _damping(ar, plan, depth, wanted)
+    abscissa = plan.tilt + math.ceil(damping * math.log(2)) / period
+    side = first = Line.first_side(ar, period, plan.horizon / 2)
+    most = max(first, math.isqrt((FLOAT_TERMS if in_floats else BALL_TERMS) // (1 + ar.total_order)))
+    may_split, near = bool(law._breaks or atom_count(law)), None
+    if atom_count(law):
+        with Floats() as floats:
+            near = _remembered(floats, plan.fixed, kinks.located, plan.sojourn, plan.horizon, abscissa)
+    while True:
+        last = side >= most
+        if near is None or last or near.are_few(Line(ar, abscissa, period, side), float(ar.value(plan.t))):
+            series = _remembered(ar, plan.queue, _series, plan.sojourn, abscissa, period, side)
+            values = series.at(plan.t)
+            if near is not None:
+                values = values + near.corrections(series.line, plan.queue, plan.t)
+            value, settled = compared(values, wanted, plan.bound - depth)
+            scale = ar.number(2) ** math.ceil(plan.bound) if plan.tilt else value.majorant()
+            value = value.widened(scale * Fraction(2, 2**damping))
+            if settled:
+                return value, True
+        if may_split and (last or side >= first * (2 if law._integrated or not in_floats else 4)):
+            may_split = False
+            split = delays.tail(ar, plan.queue, plan.sojourn, plan.t, depth - plan.bound)
+            if split is not None:
+                return split, True
+        if last:
+            return value, False
+        side = min(math.ceil(side * 1.5) if law._integrated else 2 * side, most)
+
+
+def _series(
+    ar: Arithmetic, queue: Queue, sojourn: bool, abscissa: Fraction, period: Fraction, side: int
+) -> FourierSeries:
+    line = Line(ar, abscissa, period, side)
+    return FourierSeries(line, tail_transform(ar, queue, sojourn, line.points, spectrum(queue.service, line)))
+
+
+@shared
+def _memory(ar: Arithmetic, queue: Queue) -> dict[Hashable, Any]:
+    return {}
+
+
+def _remembered(ar: Arithmetic, queue: Queue, function: Callable[..., Any], *args: Any) -> Any:
+    """As `shared`, with room for the many small steps that an array of times or a quantile has in common."""
+    memory, key = _memory(ar, queue), (function, args)
+    if key not in memory:
+        held = np.sum([item.line.count for item in memory.values() if isinstance(item, FourierSeries)])
+        if len(memory) > _KEPT or held > 2 * FLOAT_TERMS:
+            memory.clear()
+        memory[key] = function(ar, queue, *args)
+    return memory[key]

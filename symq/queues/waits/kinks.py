@@ -1,0 +1,121 @@
+"""What a Fourier series misses at the kinks that many atoms give the tail, as measured times do.
+
+A kink of order n lies at each sum of n atoms, and a capacity N adds kinks of the first order at the sums of N - 1. The
+series blurs only those near t, by a known amount. The correction is small, so plain floats are enough for it.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import TYPE_CHECKING
+
+import numpy as np
+import sympy as sp
+
+from symq.errors import InvalidInput
+from symq.laws.atom_sums import AtomSum, atom_sums
+from symq.quantities.arithmetics import Arithmetic, Numbers
+from symq.quantities.inversion import Line, blur
+from symq.queues.waits.transform import found
+
+if TYPE_CHECKING:
+    from symq.queues.queue import Queue
+
+_ORDER = 4
+_FEW, _MANY_TERMS = 6_000, 2**15
+_ROUNDING = 2.0**-43
+
+
+@dataclass(frozen=True)
+class Kinks:
+    sums: dict[int, AtomSum]
+    """By the power of B in the wait's transform."""
+
+    def are_few(self, line: Line, t: float) -> bool:
+        """Whether the line has enough terms to make the correction at t cheap."""
+        reach = _reach(line)
+        return line.count > _MANY_TERMS or sum(len(part.near(t, reach)[0]) for part in self.sums.values()) < _FEW
+
+    def corrections(self, line: Line, queue: Queue, t: sp.Expr) -> Numbers:
+        """For each cutoff."""
+        ar, time = line.ar, line.ar.number(t)
+        here, total = float(time.approx()), ar.zeros((len(line.cutoffs),))
+        moves = ar.total_order if t.free_symbols else 0
+        steps = (time - time.plain.midpoint()).powers(moves + 1) / np.cumprod([1, *range(1, moves + 1)])
+        for power, series in _expansions(ar, queue, line.abscissa).items():
+            if power not in self.sums:
+                continue
+            part = self.sums[power]
+            offsets, masses = part.near(here, _reach(line))
+            if not len(offsets):
+                continue
+            (orders,) = np.nonzero(series[1:].signs() != 0)
+            on_top = masses[np.abs(offsets) <= part.slack].sum()
+            if moves > orders[0] and on_top > _ROUNDING * masses.max():
+                raise InvalidInput("no derivative here: the tail has a kink, since t is a sum of service times")
+            with np.errstate(under="ignore"):
+                missed, sizes = _missed(line, offsets, masses, orders + 1, moves)
+            weights = (series[orders + 1][:, None] * steps).reshape((-1,))
+            error = weights.majorant().dot(ar.number(sizes * _ROUNDING))
+            error = error + series[1].majorant() * (on_top * part.scatter)
+            total = total + (ar.number(missed) @ weights).widened(error) * (time * line.abscissa + part.log_scale).exp()
+        return -total
+
+
+def located(ar: Arithmetic, queue: Queue, sojourn: bool, horizon: Fraction, abscissa: Fraction) -> Kinks:
+    """The kinks up to twice the horizon, of a queue with no symbols."""
+    atoms = queue.service._atoms(ar)
+    assert atoms is not None
+    counts = [k + sojourn for k in _powers(queue) if k + sojourn]
+    with np.errstate(all="ignore"):
+        sums = atom_sums(atoms[0].approx(), atoms[1].approx(), counts, float(2 * horizon), float(abscissa))
+    return Kinks({count - sojourn: part for count, part in sums.items()})
+
+
+def _powers(queue: Queue) -> list[int]:
+    if queue.capacity is None:
+        return list(range(_ORDER + 1))
+    return sorted({*range(min(_ORDER + 1, queue.capacity)), queue.capacity - 1})
+
+
+def _expansions(ar: Arithmetic, queue: Queue, abscissa: Fraction) -> dict[int, Numbers]:
+    """For each power of B in W(s)/s, the coefficients of 1/(s - a)^(n+1): the sizes of its kinks of order n."""
+    shares, rate, length = found(ar, queue), ar.number(queue.arrival_rate), _ORDER + 1
+    pole = (rate - abscissa).powers(length)
+    u = ar.concatenate([[0], pole * -rate])
+
+    def times_u(series: Numbers, count: int) -> list[Numbers]:
+        terms = [series]
+        for _ in range(count):
+            terms.append(terms[-1].convolve(u, length))
+        return terms
+
+    expansions = dict(enumerate(times_u(pole * shares[0], min(_ORDER, (queue.capacity or length) - 1))))
+    if queue.capacity:
+        last = queue.capacity - 1
+        terms = times_u(ar.number(-abscissa).powers(length), min(_ORDER, queue.capacity))[1:]
+        full = ar.total(*(term * shares[last - i] for i, term in enumerate(terms)))
+        expansions[last] = full + expansions[last] if last in expansions else full
+    return expansions
+
+
+def _reach(line: Line) -> float:
+    cutoff = line.cutoffs[-1]
+    return blur(line.ar, cutoff).reach * float(line.period) / (2 * math.pi * cutoff)
+
+
+def _missed(
+    line: Line, offsets: np.ndarray, masses: np.ndarray, orders: np.ndarray, moves: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """A row for each cutoff, with a column for each order and derivative in t; and the sizes of what was summed."""
+    lowered = (orders[:, None] - np.arange(moves + 1)).ravel().tolist()
+    rows, sizes = [], {}
+    for cutoff in line.cutoffs:
+        frequency, shape, totals = 2 * math.pi * cutoff / float(line.period), blur(line.ar, cutoff), {}
+        for n in set(lowered):
+            terms = shape.missed(n, frequency * offsets) * frequency**-n
+            totals[n], sizes[n] = terms @ masses, np.abs(terms).max() * masses.sum()
+        rows.append([totals[n] for n in lowered])
+    return np.array(rows), np.array([sizes[n] for n in lowered])
