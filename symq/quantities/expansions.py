@@ -20,9 +20,9 @@ from symq.quantities.arithmetics.balls import Balls, log2
 from symq.quantities.bound import Bound
 from symq.quantities.inputs import exact, show, spell, whole
 from symq.quantities.models import non_negative, positive
-from symq.quantities.nodes import Node
+from symq.quantities.nodes import ExactZeros, Node
 from symq.quantities.quantity import Quantity, applied, computed, formula
-from symq.quantities.suprema import Supremum, supremum
+from symq.quantities.suprema import Supremum, require_inside, supremum
 from symq.quantities.symbols import names, power
 
 SEARCHED_ORDERS = (6, 12, 24, 48)
@@ -60,6 +60,11 @@ class Expansion:
         """Σ coefficients[n]·(symbol - at)ⁿ, as a quantity in the symbol."""
         return _power_sum(self.coefficients, 0, formula(self.symbol - self.at, self.symbol))
 
+    @cached_property
+    def remainder(self) -> Quantity:
+        """The quantity minus the polynomial, as a quantity in the symbol."""
+        return Quantity(ExactZeros((self.quantity - self.polynomial)._node))
+
     def remainder_estimate(self, delta: Any, *, terms: int = _TERMS) -> Quantity:
         """An estimate, not a bound, of the quantity minus the polynomial at `at + delta`: the series' next terms.
 
@@ -81,8 +86,8 @@ class Expansion:
         It is normally within 0.1% of the largest error, which is at least the constant `attained`. For an array it
         bounds the sum of the absolute errors. Where there is no proof, it raises NotCertifiable.
         """
-        radius = _radius(radius)
-        found = self._supremum(self.quantity - self.polynomial, self.at - radius, self.at + radius, self.order)
+        radius = self._steps(radius)[1]
+        found = self._supremum(self.remainder, self.at - radius, self.at + radius, self.order)
         constants = {"radius": formula(radius), "attained": formula(found.lower)}
         return self._bound(formula(found.upper), "Taylor models", constants)
 
@@ -98,9 +103,20 @@ class Expansion:
         d = formula(self._supremum(self.quantity.diff(self.symbol, n), *ends, 0).upper)
         return self._bound(d * abs(step) ** n / math.factorial(n), "Theorem 2, corrected", {"d": d})
 
+    def _steps(self, radius: Any) -> tuple[sp.Expr, sp.Expr]:
+        """From the centre to each end of an interval, which must lie in the quantity's domain."""
+        radius = _number(radius, "the radius")
+        non_negative(radius, "the radius")
+        require_inside(self._in_symbol(self.quantity), self.symbol, self.at - radius, self.at + radius)
+        return -radius, radius
+
+    def _in_symbol(self, quantity: Quantity) -> Node:
+        """Its node, with our symbol in place of any other of that name."""
+        return quantity.subs({self.symbol: self.symbol})._node
+
     def _supremum(self, quantity: Quantity, low: sp.Expr, high: sp.Expr, order: int) -> Supremum:
         self._require_numbers("a bound")
-        return supremum(quantity.subs({self.symbol: self.symbol})._node, self.symbol, low, high, order=order)
+        return supremum(self._in_symbol(quantity), self.symbol, low, high, order=order)
 
     def _bound(self, value: Quantity, method: str, constants: dict[str, Quantity]) -> Bound:
         return Bound(value=value, method=method, norm="l1" if self.quantity.shape else "absolute", constants=constants)
@@ -162,15 +178,13 @@ def expand(
         raise InvalidInput("give either an order, or a tolerance and a radius for which to choose one")
     tolerance = _number(tolerance, "the tolerance")
     positive(tolerance, "the tolerance")
-    return _least_order(Expansion(quantity, own, centre, 0), tolerance, _radius(radius), certify)
+    start = Expansion(quantity, own, centre, 0)
+    return _least_order(start, tolerance, start._steps(radius)[1], certify)
 
 
 def _least_order(start: Expansion, tolerance: sp.Expr, radius: sp.Expr, certify: bool) -> Expansion:
     start._require_numbers("choosing the order")
-    try:
-        values = Quantity([start.quantity.subs({start.symbol: start.at + radius * t}) for t in _SAMPLES])
-    except InvalidInput as error:
-        raise type(error)(f"the radius {show(radius)} is too large: {error}") from None
+    values = Quantity([start.quantity.subs({start.symbol: start.at + radius * t}) for t in _SAMPLES])
     tried, best = 0, math.inf
     for top in SEARCHED_ORDERS:
         sampled, estimated = _relative_errors(start, values, tolerance, radius, top)
@@ -241,9 +255,3 @@ def _number(value: Any, name: str) -> sp.Expr:
     if number.free_symbols:
         raise InvalidInput(f"{name} must be a number, got {number}")
     return number
-
-
-def _radius(value: Any) -> sp.Expr:
-    radius = _number(value, "the radius")
-    non_negative(radius, "the radius")
-    return radius

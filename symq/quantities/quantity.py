@@ -251,6 +251,10 @@ class Quantity:
             return sp.ImmutableMatrix(*exprs.shape, list(exprs.flat))
         return sp.ImmutableDenseNDimArray(list(exprs.flat), exprs.shape) if exprs.ndim else exprs[()]
 
+    def _sympy_(self) -> None:
+        """Stop SymPy from rounding it through float(). Its operators then defer to ours."""
+        raise sp.SympifyError("a symq Quantity, which is not a SymPy expression; use its .expr")
+
     def __reduce__(self) -> tuple[Any, ...]:
         return Quantity, (self._node,)
 

@@ -65,12 +65,17 @@ def supremum(node: Node, variable: sp.Symbol, low: sp.Expr, high: sp.Expr, *, or
     limits.check(node.method.size, STATES, "the number of states in a bound over an interval")
     if node.method.approximate:
         raise NotCertifiable("no proof over an interval for a result of quadrature or inversion; there is an estimate")
-    for end in (low, high):
-        try:
-            substitute(node._open, {variable: end})
-        except InvalidInput as error:
-            raise type(error)(f"the interval reaches {variable} = {show(end)}, where {error}") from None
+    require_inside(node, variable, low, high)
     return _Search(node, variable, low, high, order + _EXTRA_ORDER).run()
+
+
+def require_inside(node: Node, variable: sp.Symbol, *points: sp.Expr) -> None:
+    """Refuse an interval that has a point where the node's parameters are not valid."""
+    for point in points:
+        try:
+            substitute(node._open, {variable: point})
+        except InvalidInput as error:
+            raise type(error)(f"the interval reaches {variable} = {show(point)}, where {error}") from None
 
 
 class _OutOfWork(Exception):
@@ -140,13 +145,14 @@ class _Search:
 
     def _modelled(self, low: sp.Expr, high: sp.Expr, depth: int) -> _Piece:
         self._spend(_RUN_COST)
+        if self.conditions:
+            require_inside(self.node, self.variable, (low + high) / 2)
         try:
             with TaylorModels(self.bits, self.variable, low, high, self.order, self._spend) as ar:
                 for condition in self.conditions:
                     if ar.sign(ar.branch(condition.expr)) not in condition.signs:
-                        shown = substitute(condition.shown, {self.variable: low})
-                        message = condition.message.format(*map(show, shown))
-                        raise condition.error(f"the interval reaches {self.variable} = {show(low)}, where {message}")
+                        require_inside(self.node, self.variable, low)
+                        raise Unresolved
                 models = list(ar.number(numbers_of(ar, self.node)).entries.flat)
         except Unresolved:
             return _Piece(low, high, depth, None)

@@ -1,0 +1,56 @@
+"""The part of `symq solve` that lists elasticities."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from symq.cli.options import OutputFlags
+    from symq.queues import Queue
+
+Sensitivity = Annotated[bool, typer.Option("--sensitivity", help="List each measure's elasticity to each parameter.")]
+
+_WIDTH = 80
+
+
+def report(queue: Queue, output: OutputFlags) -> dict[str, Any]:
+    """The JSON key `elasticities`: for each parameter, a number for each measure."""
+    from symq.errors import UnsupportedModel
+    from symq.io import tables
+    from symq.sensitivity import elasticities
+
+    unsolved = tables.Missing("no method", "symq has no method for the queue with this parameter changed")
+    undefined = tables.Missing("undefined", "the measure is zero or infinite")
+
+    def shown(row: dict[str, Any]) -> dict[str, Any]:
+        try:
+            if any(row.values()):
+                return {measure: undefined if value is None else output.number(value) for measure, value in row.items()}
+        except UnsupportedModel:
+            pass
+        return dict.fromkeys(row, unsolved)
+
+    return {"elasticities": {parameter: shown(row) for parameter, row in elasticities(queue).items()}}
+
+
+def text(found: dict[str, Any]) -> str:
+    """The report as tables, with as many parameters side by side as fit. It is empty if the report is."""
+    from symq.io import tables
+
+    if not (columns := found.get("elasticities")):
+        return ""
+
+    def table(parameters: list[str]) -> str:
+        rows = ([measure, *(columns[name][measure] for name in parameters)] for measure in columns["arrival_rate"])
+        return tables.table([["elasticity to", *parameters], *rows])
+
+    groups: list[list[str]] = []
+    for parameter in columns:
+        if groups and max(map(len, table([*groups[-1], parameter]).splitlines())) <= _WIDTH:
+            groups[-1].append(parameter)
+        else:
+            groups.append([parameter])
+    meaning = "An elasticity is the per cent by which a measure moves as a parameter rises 1%."
+    return "\n" + "\n\n".join([meaning, *map(table, groups)]) + "\n"

@@ -1,0 +1,169 @@
+"""How a queue's measures move with its parameters: elasticities, and Lemma 2 of Abbas, Heidergott and Aïssani (2012).
+
+For a derivative or a Taylor series in a symbol of your own, see `Quantity.diff` and `Quantity.taylor`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import sympy as sp
+
+from symq import limits
+from symq.errors import InvalidInput, UnsupportedModel
+from symq.laws import Empirical, Law, LogNormal, Mixture, PhaseType
+from symq.quantities import views
+from symq.quantities.bound import Bound
+from symq.quantities.expansions import Expansion
+from symq.quantities.inputs import show
+from symq.quantities.quantity import Quantity, formula
+from symq.quantities.suprema import supremum
+from symq.quantities.symbols import names
+from symq.queues import Queue
+from symq.queues.queue import MEASURES
+
+__all__ = ["blocking_approximation", "blocking_bound", "elasticities"]
+
+PARAMETERS = 60
+
+_FACTOR = sp.Dummy("factor", positive=True, dummy_index=1)
+_MEASURES = tuple(name for name in MEASURES if name != "load")
+_TIME_POWER = {"throughput": -1, "mean_wait": 1, "mean_sojourn": 1}
+"""The power of time in the unit of each measure that has one."""
+_FIELD_POWER = {"rate": -1, "rates": -1, "generator": -1, "value": 1, "low": 1, "high": 1, "scale": 1}
+
+
+def elasticities(queue: Queue) -> dict[str, dict[str, Quantity | None]]:
+    """∂log(measure)/∂log(parameter): the per cent by which each measure moves when a parameter rises by 1%.
+
+    The first key is the parameter. `arrival_rate` and `mean_service_time` stretch all the times of one law, and the
+    others are the laws' own, such as `service.shape`. The second key is the measure. The value is None where the
+    measure is zero or infinite, or where the change leaves the models that symq solves.
+
+    >>> from symq import Deterministic
+    >>> found = elasticities(Queue(arrival_rate=0.8, service=Deterministic(1)))
+    >>> found["arrival_rate"]["mean_wait"], found["mean_service_time"]["mean_wait"]
+    (5.00000000000, 6.00000000000)
+    """
+    if queue.free_symbols:
+        raise InvalidInput(f"elasticities need a value for {names(queue.free_symbols)}; give one with subs")
+    measures = [name for name in _MEASURES if _is_positive_and_finite(getattr(queue, name)())]
+    varied = {f"service.{name}": queue._replace(service=law) for name, law in _variations(queue.service)}
+    if queue.arrivals._kendall != "M":
+        varied |= {f"arrivals.{name}": queue._replace(arrivals=law) for name, law in _variations(queue.arrivals)}
+    limits.check(len(varied), PARAMETERS, "the number of parameters for elasticities")
+
+    # Slower service is the same as faster arrivals on a slower clock, so either law can stand for the other.
+    if (arrivals := _stretched(queue.arrivals, 1 / _FACTOR)) is not None:
+        busier, clocks = queue._replace(arrivals=arrivals), (0, 1)
+    else:
+        busier, clocks = queue._replace(service=_stretched(queue.service, _FACTOR)), (-1, 0)
+    stretches = zip(("arrival_rate", "mean_service_time"), clocks, strict=True)
+    found = {name: _elasticities(busier, measures, clock) for name, clock in stretches}
+    return found | {name: _elasticities(changed, measures, 0) for name, changed in varied.items()}
+
+
+def _is_positive_and_finite(measure: Quantity) -> bool:
+    value = views.decimals(measure._node, 3)[()]
+    return value.is_finite() and value > 0
+
+
+def _elasticities(queue: Queue, measures: list[str], clock: int) -> dict[str, Quantity | None]:
+    """In the factor, at 1. The measures go in one array, so that one run of the algorithm serves them all."""
+    try:
+        scaled = [getattr(queue, name)() * _FACTOR ** (clock * _TIME_POWER.get(name, 0)) for name in measures]
+    except UnsupportedModel:
+        return dict.fromkeys(_MEASURES)
+    slopes = Quantity([*scaled, _FACTOR]).log().taylor(_FACTOR, 1, 1).coefficients[1]
+    return {name: slopes[measures.index(name)] if name in measures else None for name in _MEASURES}
+
+
+def _stretched(law: Law, factor: sp.Expr) -> Law | None:
+    """The law of factor·S, or None for measured times, which hold no symbol."""
+    if isinstance(law, Empirical):
+        return None
+    if isinstance(law, LogNormal):
+        return law._replace(mu=law.mu + sp.log(factor))
+    if isinstance(law, Mixture):
+        parts = tuple(_stretched(part, factor) for part in law.laws)
+        return None if None in parts else law._replace(laws=parts)
+    fields = [name for name in law._fields if name in _FIELD_POWER]
+    return law._replace(**{name: _times(getattr(law, name), factor ** _FIELD_POWER[name]) for name in fields})
+
+
+def _times(value: Any, factor: sp.Expr) -> Any:
+    return tuple(_times(part, factor) for part in value) if isinstance(value, tuple) else value * factor
+
+
+def _variations(law: Law) -> Iterator[tuple[str, Law]]:
+    """The law with each of its real parameters in turn times the factor. One that is zero has no elasticity."""
+    if isinstance(law, Empirical):
+        return
+    for name in law._fields:
+        value = getattr(law, name)
+        if isinstance(value, sp.Expr) and value != 0:
+            yield name, law._replace(**{name: value * _FACTOR})
+        elif isinstance(law, PhaseType) and name == "generator":
+            yield from _rate_variations(law)
+        elif isinstance(value, tuple):
+            for i in range(len(value)):
+                yield from ((f"{name}[{i}]{rest}", law._replace(**{name: new})) for rest, new in _items(name, value, i))
+
+
+def _items(name: str, items: tuple[Any, ...], i: int) -> Iterator[tuple[str, tuple[Any, ...]]]:
+    """A list with one item varied. Where they are probabilities, the others give way in proportion."""
+    item = items[i]
+    if isinstance(item, Law):
+        yield from ((f".{inner}", (*items[:i], law, *items[i + 1 :])) for inner, law in _variations(item))
+    elif name not in ("probs", "initial"):
+        yield "", (*items[:i], item * _FACTOR, *items[i + 1 :])
+    elif item not in (0, 1):
+        rest = (1 - item * _FACTOR) / (1 - item)
+        yield "", tuple(p * (_FACTOR if j == i else rest) for j, p in enumerate(items))
+
+
+def _rate_variations(law: PhaseType) -> Iterator[tuple[str, Law]]:
+    """Each rate between phases, and each rate of ending. The diagonal follows them."""
+    for i, row in enumerate(law.generator):
+        for j, entry in enumerate(row):
+            if (rate := law._exits[i] if j == i else entry) != 0:
+                change = rate * (_FACTOR - 1)
+                new = tuple(x + change * ((k == j != i) - (k == i)) for k, x in enumerate(row))
+                name = f"exit_rates[{i}]" if j == i else f"generator[{i}][{j}]"
+                yield name, law._replace(generator=(*law.generator[:i], new, *law.generator[i + 1 :]))
+
+
+def blocking_approximation(queue: Queue, symbol: sp.Symbol | str, *, at: Any, order: int) -> Quantity:
+    """The blocking probability of M/G/1/N, from the Taylor polynomial H of π(0): 1 - 1/(H + ρ).
+
+    This is eq. 12 of Abbas, Heidergott and Aïssani (2012). Its error is absolute, so where the probability is small,
+    expand `blocking_probability()` or its logarithm instead.
+    """
+    return 1 - 1 / (_empty_after_departure(queue, symbol, at, order).polynomial + queue.load())
+
+
+def blocking_bound(queue: Queue, symbol: sp.Symbol | str, *, at: Any, order: int, radius: Any) -> Bound:
+    """A proved bound on the error of `blocking_approximation` within `radius` of `at`.
+
+    This is Lemma 2 of Abbas, Heidergott and Aïssani (2012), sharpened to R/(w(w - R)). R is a proved bound on the error
+    of H, and w, at least 1, is a lower bound on π(0) + ρ. It is void unless R < w.
+    """
+    expansion = _empty_after_departure(queue, symbol, at, order)
+    remainder = expansion.remainder_bound(radius)
+    assert remainder.value is not None
+    radius, variable = remainder.constants["radius"].expr, expansion.symbol
+    inverse_load = (1 / queue.load()).subs({variable: variable})._node
+    lightest = 1 / supremum(inverse_load, variable, expansion.at - radius, expansion.at + radius).upper
+    r, w = remainder.value, formula(max(sp.S.One, lightest))
+    reason = None if r < w else f"R = {show(r.expr)} must be below w = {show(w.expr)}; take a smaller radius"
+    value = None if reason else r / (w * (w - r))
+    return Bound(value=value, method="Lemma 2, sharpened", norm="absolute", reason=reason, constants={"R": r, "w": w})
+
+
+def _empty_after_departure(queue: Queue, symbol: sp.Symbol | str, at: Any, order: int) -> Expansion:
+    if queue.arrivals._kendall != "M" or queue.servers != 1 or queue.capacity is None:
+        raise UnsupportedModel(
+            f"this approximation is for M/G/1/N, not {queue.kendall}; blocking_probability().taylor suits any queue"
+        )
+    return queue.probability(0, at="departure").taylor(symbol, at, order)
