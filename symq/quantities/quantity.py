@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import sympy as sp
+from sympy.core.sympify import CantSympify
 
 from symq import limits
 from symq.errors import InvalidInput, PrecisionError, SymqError
@@ -47,7 +48,7 @@ def _comparison(holds: Callable[[int, int], bool]) -> Any:
     return method
 
 
-class Quantity:
+class Quantity(CantSympify):  # SymPy would round it through float(); now its operators defer to ours
     """A number or an array that symq can give as a formula, a float, many digits or a proved interval.
 
     Measures return quantities, and nothing is computed until a view is asked for.
@@ -250,10 +251,6 @@ class Quantity:
         if exprs.ndim == 2:
             return sp.ImmutableMatrix(*exprs.shape, list(exprs.flat))
         return sp.ImmutableDenseNDimArray(list(exprs.flat), exprs.shape) if exprs.ndim else exprs[()]
-
-    def _sympy_(self) -> None:
-        """Stop SymPy from rounding it through float(). Its operators then defer to ours."""
-        raise sp.SympifyError("a symq Quantity, which is not a SymPy expression; use its .expr")
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Quantity, (self._node,)
