@@ -4,19 +4,22 @@ from __future__ import annotations
 
 from operator import methodcaller
 
-from symq.cli import sampling
+from symq.cli import sampling, sensitivity
 from symq.cli.options import OutputFlags, QueueFlags, flag_groups
 from symq.cli.sampling import BootstrapFlags
 
 
 @flag_groups
-def solve(flags: QueueFlags, output: OutputFlags, resampling: BootstrapFlags) -> None:
+def solve(
+    flags: QueueFlags, output: OutputFlags, resampling: BootstrapFlags, elasticities: sensitivity.Sensitivity = False
+) -> None:
     """Compute the steady-state measures of a queue.
 
     \b
     Examples:
       symq solve --arrival-rate 0.5 --service "det(1)" --capacity 30 --digits 50
       symq solve --arrival-rate 1 --service "weibull(shape=0.5, scale=0.25)"
+      symq solve --arrival-rate 0.8 --service "det(1)" --sensitivity
       symq solve --arrival-rate 1 --service-file times.csv \\
           --service-column Times --capacity 10 --json
 
@@ -35,9 +38,11 @@ def solve(flags: QueueFlags, output: OutputFlags, resampling: BootstrapFlags) ->
     queue = flags.numeric_queue()
     results = {name: output.number(getattr(queue, name)()) for name in MEASURES if name != "load"}
     sureness = resampling.report(queue, {name: methodcaller(name) for name in MEASURES}, results)
+    slopes = sensitivity.report(queue, output) if elasticities else {}
     if output.json:
-        print(tables.to_json(reports.understood(queue, output.digits) | results | sureness))
+        print(tables.to_json(reports.understood(queue, output.digits) | results | sureness | slopes))
     else:
         print(reports.heading(queue))
         print(tables.table(results.items()))
+        print(sensitivity.text(slopes), end="")
         print(sampling.text(sureness), end="")
