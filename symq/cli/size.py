@@ -170,11 +170,10 @@ def _solve(field: str, queue: Queue, given: dict[str, Any], output: OutputFlags)
     from symq.quantities.inputs import exact, whole
     from symq.queues.variants import with_arrival_rate
     from symq.sizing.counts import with_servers
-    from symq.sizing.rates import rounded_down
 
     digits = whole(output.digits, "the number of digits", least=1, limit=limits.DIGITS)
     if field == "arrival_rate":
-        rate = rounded_down(queue, sizing.arrival_rate(queue, **given), digits, proves=output.certify, **given)
+        rate = sizing.arrival_rate(queue, **given)._rounded_down(digits, proves=output.certify)
         return rate, with_arrival_rate(queue, exact(rate)), None
     if field == "servers":
         count = sizing.servers(queue, certify=output.certify, **given)

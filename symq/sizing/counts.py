@@ -42,7 +42,10 @@ def capacity(queue: Queue, *, blocking_probability: Any, certify: bool = False) 
         return queue._replace(capacity=places)
 
     def trial(places: int) -> tuple[bool, float]:
-        reading = target.read(model := sized(places))
+        try:
+            reading = target.read(model := sized(places))
+        except UnsupportedModel as error:
+            raise UnsupportedModel(f"{'the target needs waiting places, and ' * (places > first > 1)}{error}") from None
         return reading.meets, _places_to_spare(model, reading.value, target.limit)
 
     first, last = queue.servers, min(queue.service._state_limit, queue.arrivals._state_limit)

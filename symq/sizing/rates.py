@@ -30,11 +30,44 @@ _BATCH_REACH = 64  # arrivals that can coincide wait for each other at any rate
 _NEAR = sp.Rational(1, 2**26)
 
 
-def arrival_rate(queue: Queue, **target: Any) -> Quantity:
+class HighestRate(Quantity):
+    """A rate whose roundings go down, so that they still meet the targets."""
+
+    def __init__(self, value: Any, queue: Queue, targets: tuple[Target, ...]) -> None:
+        super().__init__(value)
+        self._queue, self._targets = queue, targets
+
+    def __float__(self) -> float:
+        rate, step = float(f"{super().__float__():.14g}"), views.tolerance(self._node) / 64
+        with suppress(PrecisionError):  # a tie that has no formula
+            while rate and not self._meets(rate):
+                rate, step = rate * (1 - step), 2 * step
+        return rate
+
+    def _rounded_down(self, digits: int, *, proves: bool = False) -> Decimal:
+        """The highest decimal of this length that meets the targets. With `proves`, the next is shown to miss one."""
+        near, steps = views.decimals(self._node, digits)[()], Context(prec=digits, Emin=-(10**9), Emax=10**9)
+        if not self._meets(near, proves):
+            near = steps.next_minus(near)
+        if proves and (not self._meets(near, proves) or self._meets(steps.next_plus(near), proves)):
+            raise PrecisionError(f"the search found {near}, but the proof contradicts it; please report this queue")
+        return near
+
+    def _meets(self, rate: Any, proves: bool = False) -> bool:
+        queue = with_arrival_rate(self._queue, exact(rate))
+        if queue.capacity is None and exact_sign(queue._load - 1) >= 0:
+            return False
+        return all(target.read(queue, proves=proves).meets for target in self._targets)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return HighestRate, (self._node, self._queue, self._targets)
+
+
+def arrival_rate(queue: Queue, **target: Any) -> HighestRate:
     """The highest arrival rate that meets every target, such as `mean_wait=5`. At that rate one is equalled.
 
     The queue's own rate is ignored. Arrivals that are not Poisson keep the shape of their law, and are stretched in
-    time. `enclose` proves that its lower end meets the targets and that its upper end does not.
+    time. `float` rounds down, so that it meets the targets too, and `enclose` proves the rate.
 
     >>> from symq import Deterministic, Queue
     >>> arrival_rate(Queue(arrival_rate=1, service=Deterministic(1)), mean_wait=1)
@@ -55,29 +88,12 @@ def arrival_rate(queue: Queue, **target: Any) -> Quantity:
         raise _no_highest(given, f"at every rate{' that keeps the queue stable' * (queue.capacity is None)}")
     low, high = _bracket(queue, targets)
     if low == high:
-        return formula(_rate(queue, low))
+        return HighestRate(_rate(queue, low), queue, targets)
     binding = tuple(each for each in targets if _side(queue, (each,), high) > 0)
     method = Method()
     for each in binding:
         method |= _measure(queue, each, low)._node.method
-    return computed(_highest, queue, binding, low, high, method=method)
-
-
-def rounded_down(queue: Queue, rate: Quantity, digits: int, *, proves: bool = False, **target: Any) -> Decimal:
-    """The highest decimal of this many digits that meets the targets. With `proves`, the next is shown to miss one."""
-    targets, steps = read_targets(target), Context(prec=digits, Emin=-(10**9), Emax=10**9)
-
-    def meets(candidate: Decimal) -> bool:
-        if queue.capacity is None and exact_sign(full_rate(queue) - exact(candidate)) <= 0:
-            return False
-        return all(each.read(with_arrival_rate(queue, exact(candidate)), proves=proves).meets for each in targets)
-
-    near = views.decimals(rate._node, digits)[()]
-    if not meets(near):
-        near = steps.next_minus(near)
-    if proves and (not meets(near) or meets(steps.next_plus(near))):
-        raise PrecisionError(f"the search found {near}, but the proof contradicts it; please report this queue")
-    return near
+    return HighestRate(computed(_highest, queue, binding, low, high, method=method), queue, binding)
 
 
 def _has_variance(queue: Queue) -> bool:

@@ -97,7 +97,11 @@ class Target:
         best = self.without_waiting(queue)
         side = compare(best, self.limit).side
         if side > 0 or (side == 0 and not self.is_constant(queue) and not (self.is_share and self.limit == 1)):
-            how = "is always" if self.is_constant(queue) else "stays above"
+            how = (
+                "is always"
+                if self.is_constant(queue) or (self.is_share and compare(best, sp.S.One).side == 0)
+                else "stays above"
+            )
             raise self.unreachable(f"{change}, {self.label} {how} {shown(best)}", best)
 
     def is_constant(self, queue: Queue) -> bool:

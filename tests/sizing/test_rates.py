@@ -20,7 +20,6 @@ from symq import (
     Uniform,
     sizing,
 )
-from symq.sizing.rates import rounded_down
 from symq.testing import assert_close, laws
 
 M, D = Exponential(mean=1), Deterministic(1)
@@ -49,7 +48,7 @@ def test_the_rate_is_maximal(service, capacity, name, limit):
     rate = float(sizing.arrival_rate(poisson(service, capacity=capacity), **{name: limit}))
     below, above = (
         getattr(Queue(arrival_rate=rate * factor, service=service, capacity=capacity), name)()
-        for factor in (1 - 1e-10, 1 + 1e-10)
+        for factor in (1, 1 + 1e-11)
     )
     assert below < limit < above
 
@@ -92,7 +91,8 @@ def test_the_tightest_target_binds():
 )
 def test_a_printed_rate_meets_the_target(wait, want):
     rate = sizing.arrival_rate(poisson(M), mean_wait=wait)
-    assert rounded_down(poisson(M), rate, 3, proves=True, mean_wait=wait) == Decimal(want)
+    assert rate._rounded_down(3, proves=True) == Decimal(want)
+    assert Queue(arrival_rate=float(rate), service=M).mean_wait().expr <= wait
 
 
 @pytest.mark.parametrize(
