@@ -61,7 +61,7 @@ def _surplus(ar: Arithmetic, queue: Queue, excess: Numbers) -> Numbers:
 
 def _near_float_root(ar: Arithmetic, queue: Queue) -> tuple[sp.Rational, sp.Rational, bool] | None:
     """A narrow bracket where floats can find one, since each step at high precision is dear."""
-    if isinstance(ar, Floats) or (root := views.run((decay_base(queue) - 1)._node, Floats())) is None:
+    if ar.bits < 64 or (root := views.run((decay_base(queue) - 1)._node, Floats())) is None:
         return None
     if not views.trusted(root, 2.0**-40)[1].all() or not root.approx() > 0:
         return None

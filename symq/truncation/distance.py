@@ -12,6 +12,9 @@ from symq.queues import Queue
 from symq.truncation.conditions import heavy_tail, require_mg1
 from symq.truncation.decay import decay_base
 
+GEOMETRIC_LEVELS = 10**15
+"""The largest k of the geometric bound."""
+
 
 def error(queue: Queue, k: Any) -> Quantity:
     """Σ_j |π_k(j) - π(j)| for the chain cut at state k, for one k or an array of them.
@@ -31,7 +34,7 @@ def error(queue: Queue, k: Any) -> Quantity:
 def geometric_bound(queue: Queue, k: int) -> Bound:
     """The error is at most 2·β0^-k. It is void for a heavy-tailed service time."""
     require_mg1(queue)
-    k = whole(k, "k")
+    k = whole(k, "k", limit=GEOMETRIC_LEVELS)
     if reason := heavy_tail(queue):
         return Bound(value=None, method="geometric", norm="l1", reason=reason)
     base = decay_base(queue)

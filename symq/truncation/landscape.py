@@ -16,7 +16,7 @@ import sympy as sp
 from symq.errors import PrecisionError
 from symq.quantities import views
 from symq.quantities.arithmetics.floats import Floats
-from symq.quantities.quantity import computed
+from symq.quantities.quantity import computed, formula
 from symq.queues import Queue
 from symq.truncation import eigenvalue, norms
 from symq.truncation.decay import decay_base
@@ -42,7 +42,7 @@ class Landscape:
             tilt = min(max(norms.log2(self.powers.tilt) * LN2, 0), self.top)
             self.centre = max((tilt + self.top) / 2, self.top - _SPAN / k) if centred else self.top
             beta = exponential(self.centre * (1 - 1e-7), 17)
-        self.centre = float(sp.log(beta).evalf(30))
+        self.centre = logarithm(beta)
         self.reference = norms.Norms(self.powers, beta)
         self._deviations = lru_cache(maxsize=3)(self.reference.deviations)
         self.log_overflow = float(queue.service.arrival_tail(k, arrival_rate=queue.arrival_rate).log()) + LN2
@@ -113,6 +113,12 @@ class Landscape:
             previous, before = n, surplus
         with np.errstate(invalid="ignore"):
             return self.log_bound(b, x[:, None], steps, largest, self.log_mean_weight(b))
+
+
+def logarithm(value: sp.Expr) -> float:
+    """To relative accuracy, beside 1 too."""
+    size = norms.log2(value)
+    return math.log1p(formula(value - 1)) if abs(size) < 1 else size * LN2
 
 
 def exponential(log_value: float, digits: int, *, gap: float = math.inf, rounding: str = ROUND_CEILING) -> sp.Rational:

@@ -30,8 +30,8 @@ def level(queue: Queue, tolerance: Any, *, method: Literal["exact", "geometric",
 
     >>> from symq import Exponential, Queue
     >>> queue = Queue(arrival_rate=1, service=Exponential(rate=2))
-    >>> [level(queue, 1e-9, method=method) for method in ("exact", "geometric", "weak")]
-    [30, 31, 51]
+    >>> level(queue, 1e-9), level(queue, 1e-9, method="geometric")
+    (30, 31)
     """
     require_mg1(queue)
     tolerance = exact(tolerance, "the tolerance")

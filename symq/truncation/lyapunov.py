@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -98,7 +99,7 @@ def _above_one(beta: sp.Expr) -> Condition:
     return Condition(beta - 1, (1,), "beta must be above 1, got {}", beta)
 
 
-def _checked(function: Any, queue: Queue, beta: sp.Expr) -> Quantity:
+def _checked(function: Callable[..., Numbers], queue: Queue, beta: sp.Expr) -> Quantity:
     method = psi(queue, beta)._node.method
     return computed(function, queue, beta, method=method, context=(*require_mg1(queue), _above_one(beta)))
 

@@ -71,7 +71,7 @@ class Powers:
         values = np.where(self.offsets >= -1, kernel.floats(exponent)[np.minimum(self.offsets + 1, k - 1)], 0.0)
         values[0] = 0.0
         first = BoundedMatrix.normalised(values, exponent, WIDE_ERROR, 0.0)
-        self._squares, self._recent = [first], {0: BoundedMatrix(np.eye(k), 0, 0.0, 0.0)}
+        self._squares, self._recent = [first], dict[int, BoundedMatrix]()
 
     def __getitem__(self, n: int) -> BoundedMatrix:
         if n and not n & (n - 1):

@@ -16,7 +16,7 @@ from symq.errors import InvalidInput
 from symq.quantities.inputs import show
 from symq.queues import Queue
 from symq.truncation import norms
-from symq.truncation.landscape import LN2, Landscape, exponential
+from symq.truncation.landscape import LN2, Landscape, exponential, logarithm
 from symq.truncation.transform import contracts
 
 POINTS = 100_000
@@ -49,7 +49,7 @@ class _Descent:
 
     def __init__(self, land: Landscape, rho: sp.Expr | None) -> None:
         self.land, self.rho = land, rho
-        self.x = None if rho is None else -float(sp.log(rho).evalf(30))
+        self.x = None if rho is None else -logarithm(rho)
 
     def best(self) -> Pair:
         land, over_beta = self.land, cache(self._over_beta)
@@ -58,7 +58,7 @@ class _Descent:
         if land.beta is None:
             b = over_beta(s)[1]
             betas = [exponential(b, _DIGITS, gap=land.top - b, rounding=way) for way in (ROUND_FLOOR, ROUND_CEILING)]
-        costs, x = self._costs(s, np.array([float(sp.log(beta).evalf(30)) for beta in betas]))
+        costs, x = self._costs(s, np.array([logarithm(beta) for beta in betas]))
         best = int(costs.argmin())
         return betas[best], exponential(-x[best], _DIGITS) if self.rho is None else self.rho
 
@@ -145,7 +145,7 @@ def _best_of(land: Landscape, points: Iterable[tuple[sp.Expr, Sequence[sp.Expr]]
     best, least, log2 = None, math.inf, cache(norms.log2)
     for beta, rhos in points:
         at_beta = norms.Norms(land.powers, beta)
-        b, log_mean = float(sp.log(beta).evalf(30)), land.exact_log_mean_weight(beta)
+        b, log_mean = logarithm(beta), land.exact_log_mean_weight(beta)
         for rho in rhos:
             try:
                 s = at_beta.steps(log2(rho), lambda n, rows: True) if land.k > 1 else 1

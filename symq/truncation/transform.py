@@ -40,7 +40,7 @@ def is_far_out(queue: Queue, beta: sp.Expr) -> bool:
 
 def psi(queue: Queue, beta: sp.Expr, *context: object) -> Quantity:
     """Ψ(β) for β > 1, which may be infinite."""
-    method = queue.service._method(1) | Method(derives_quickly=True)
+    method = queue.service._method(1) | Method(derives_quickly=True)  # not vectorised: each point has its own pole
     return computed(_psi, queue, beta, method=method, context=context)
 
 

@@ -3,8 +3,8 @@ from decimal import Decimal
 import pytest
 from matplotlib.figure import Figure
 
-from symq import Deterministic, Queue
-from symq.io.plots.truncation import weak_bound_against_beta
+from symq import Deterministic, Pareto, Queue
+from symq.io.plots.truncation import error_against_level, weak_bound_against_beta
 from symq.truncation import weak_bound
 
 MD1 = ("truncate", "--arrival-rate", "0.6", "--service", "det(1)")
@@ -27,13 +27,12 @@ def test_tolerance_is_proved_within_eighty_columns(run):
     assert max(map(len, outcome.out.splitlines())) <= 80
 
 
-def test_heavy_tail_answers_and_says_why_the_bounds_are_void(run, tmp_path):
-    report = run(*PARETO, "--tolerance", "0.01", "--json", "--plot", tmp_path / "error.svg").json
+def test_heavy_tail_answers_and_says_why_the_bounds_are_void(run):
+    report = run(*PARETO, "--tolerance", "0.01", "--json").json
     assert report["levels"] == {"exact": report["level"], "geometric": None, "weak": None}
     assert report["error"] <= report["tolerance"] < report["error_one_level_lower"]
     assert report["weak_bound"] is None
     assert all("heavy-tailed" in report["notes"][key] for key in ("weak_bound", "geometric_bound", "levels.weak"))
-    assert (tmp_path / "error.svg").stat().st_size
 
 
 def test_a_weak_bound_past_its_limit_leaves_the_rest(run):
@@ -45,6 +44,12 @@ def test_a_weak_bound_past_its_limit_leaves_the_rest(run):
 def test_plot_draws_three_panels(run, tmp_path):
     assert run(*MD1, "--level", 4, "--plot", tmp_path / "error.svg").status == 0
     assert (tmp_path / "error.svg").read_text().count("Weak bound at k = 4") == 2
+
+
+def test_a_heavy_tail_is_drawn_without_bounds():
+    ax = error_against_level(Queue(arrival_rate=1, service=Pareto(2.5, 0.3)), 10, ax=Figure().subplots())
+    (line,) = ax.lines
+    assert 10 ** line.get_ydata()[10] == pytest.approx(6.205033178594921e-3)
 
 
 def test_the_curve_over_beta_follows_the_theorem():

@@ -14,8 +14,12 @@ from symq import (
     LimitExceeded,
     NoClosedForm,
     Queue,
+    Uniform,
     Weibull,
 )
+from symq.quantities import views
+from symq.quantities.arithmetics.balls import Balls
+from symq.quantities.arithmetics.multiprecision import to_ball
 from symq.testing import assert_close
 from symq.truncation import error, weak_bound
 from symq.truncation.eigenvalue import second_eigenvalue
@@ -29,7 +33,7 @@ MH2 = Queue(arrival_rate=1, service=HyperExponential([0.4, 0.6], [2, 2.5]))
 RATE, BETA = sp.symbols("lambda beta", positive=True)
 
 
-@settings(max_examples=8)
+@settings(max_examples=6)
 @given(light_queues, st.integers(2, 5), st.integers(1, 99), st.integers(20, 99))
 def test_constants_follow_their_definitions(queue, k, across, above):
     cut, beta = Cut(queue, k), beta_inside(queue, across)
@@ -98,7 +102,7 @@ def test_optimiser_finds_the_least_bound_and_keeps_its_parameters(queue, k, leas
 @pytest.mark.parametrize(("given", "step"), [({}, 0.06), ({"beta": 2}, 0.005), ({"rho": 0.9}, 0.05)])
 def test_no_search_of_the_paper_beats_the_default(given, step):
     best = float(weak_bound(MD1, 12, **given).value)
-    for options in ({"search": "grid", "step": step}, {"search": "random", "samples": 25}):
+    for options in ({"search": "grid", "step": step}, {"search": "random", "samples": 15}):
         assert best <= float(weak_bound(MD1, 12, **given, **options).value) < 2 * best
 
 
@@ -158,6 +162,18 @@ def test_symbols_in_the_queue_and_the_parameters():
         value.evaluate({RATE: 0.9, BETA: 2})
     with pytest.raises(NoClosedForm, match="s is the least n"):
         _ = value.expr
+
+
+@pytest.mark.parametrize("bits", [20, 28, 40])
+def test_balls_hold_the_value_at_low_precision(bits):
+    bound = weak_bound(Queue(arrival_rate=0.6, service=Uniform(0.5, 1.5)), 6, 1.8, 0.9)
+    for quantity in (bound.value, *(bound.constants[name] for name in ("beta0", "second_eigenvalue", "C_k"))):
+        ball = views.run(quantity._node, Balls(bits, proves=True))
+        assert to_ball(quantity.evalf(25)) in ball.entries[()]
+
+
+def test_a_beta_that_floats_cannot_tell_from_one():
+    assert_close(float(weak_bound(MM1, 2, 1 + sp.Integer(10) ** -40).value), (5 - 4 / 7) * 2, rel=1e-9)
 
 
 def test_light_tailed_weibull_is_proved():

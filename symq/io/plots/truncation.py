@@ -22,7 +22,7 @@ from symq.truncation.weak import LEVELS
 __all__ = ["error_against_level", "weak_bound_against_beta", "weak_bound_surface"]
 
 _LN10 = math.log(10)
-_WEAK_POINTS = 10
+_WEAK_POINTS = 8
 
 
 def error_against_level(queue: Queue, k: int, *, ax: Any = None) -> Any:
