@@ -14,7 +14,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 import sympy as sp
-from numpy.polynomial import Chebyshev, legendre
+from numpy.polynomial import Chebyshev, chebyshev
 
 from symq.quantities.arithmetics import Arithmetic, Numbers
 from symq.quantities.complex_numbers import Complex
@@ -118,29 +118,39 @@ def _window(ar: Arithmetic, cutoff: int) -> Numbers:
 class Blur:
     """What a windowed series misses of the kink max(y, 0)**n/n!, in plain floats. y is time by the top frequency."""
 
-    reach: float
-    """Further from the kink it misses nothing."""
-    kernel: Chebyshev
+    sharpness: int
+    cutoff: int
 
-    def missed(self, n: int, y: np.ndarray) -> np.ndarray:
-        """A negative n gives the derivatives of the case n = 0."""
-        before = self.kernel.integ(n + 1, lbnd=-self.reach) if n >= 0 else self.kernel.deriv(-n - 1)
-        values = np.where(np.abs(y) < self.reach, -before(-np.minimum(np.abs(y), self.reach)), 0.0)
-        return values if n % 2 else np.where(y > 0, -values, values)
+    @classmethod
+    def of(cls, ar: Arithmetic, cutoff: int) -> Blur:
+        return cls(_sharpness(ar), cutoff)
+
+    @property
+    def reach(self) -> float:
+        """Further from the kink it misses nothing."""
+        return min(2.2 * self.sharpness, math.sqrt(340 * self.sharpness))
+
+    def missed(self, orders: list[int], y: np.ndarray) -> np.ndarray:
+        """A column for each n. A negative one gives a derivative of the case n = 0."""
+        curves = np.stack([_missed_before(self, n) for n in orders], axis=1)
+        values = chebyshev.chebvander(1 - 2 * np.minimum(np.abs(y) / self.reach, 1), len(curves) - 1) @ curves
+        signs = np.where((y[:, None] > 0) & (np.array(orders) % 2 == 0), -1, 1)
+        return values * signs * (np.abs(y) < self.reach)[:, None]
 
 
-def blur(ar: Arithmetic, cutoff: int) -> Blur:
-    return _blur(_sharpness(ar), cutoff)
-
-
-@lru_cache(maxsize=64)
-def _blur(sharpness: int, cutoff: int) -> Blur:
-    reach = min(2.2 * sharpness, math.sqrt(340 * sharpness))
-    nodes, weights = legendre.leggauss(int(reach) + 20)
-    weights = weights * np.exp(sharpness * (np.sqrt(1 - nodes**2) - 1))
+@lru_cache(maxsize=1024)
+def _missed_before(blur: Blur, n: int) -> np.ndarray:
+    """Chebyshev coefficients on the reach before the kink, where it is minus an integral of the window's kernel."""
+    length = int(0.6 * blur.reach) + 30
+    if n != -1:
+        curve = Chebyshev(_missed_before(blur, n - 1 if n >= 0 else n + 1), domain=[-blur.reach, 0])
+        coefficients = (curve.integ(lbnd=-blur.reach) if n >= 0 else curve.deriv()).coef[:length]
+        return np.pad(coefficients, (0, length - len(coefficients)))
+    nodes = np.linspace(-1, 1, 4 * length)
+    bump = np.exp(blur.sharpness * (np.sqrt(1 - nodes**2) - 1))
 
     def kernel(y: np.ndarray) -> np.ndarray:
-        mean = np.sin(y[:, None] * (1 + nodes) / 2) @ weights / weights.sum()
-        return mean / (2 * np.pi * cutoff * np.sin(y / (2 * cutoff)))
+        mean = np.sin(y[:, None] * (1 + nodes) / 2) @ bump / bump.sum()
+        return mean / (2 * np.pi * blur.cutoff * np.sin(y / (2 * blur.cutoff)))
 
-    return Blur(reach, Chebyshev.interpolate(kernel, int(0.6 * reach) + 30, domain=[-reach, 0]))
+    return -Chebyshev.interpolate(kernel, length - 1, domain=[-blur.reach, 0]).coef

@@ -160,7 +160,8 @@ def _summed(ar: Arithmetic, plan: _Plan, depth: int, wanted: int) -> tuple[Numbe
             series = _remembered(ar, plan.queue, _series, plan.sojourn, abscissa, period, side)
             values = series.at(plan.t)
             if near is not None:
-                values = values + near.corrections(series.line, plan.queue, plan.t)
+                sizes = _remembered(ar, plan.queue, kinks.expansions, abscissa)
+                values = values + near.corrections(series.line, sizes, plan.t)
             value, settled = compared(values, wanted, plan.bound - depth)
             scale = ar.number(2) ** math.ceil(plan.bound) if plan.tilt else value.majorant()
             value = value.widened(scale * Fraction(2, 2**damping))

@@ -17,14 +17,14 @@ import sympy as sp
 from symq.errors import InvalidInput
 from symq.laws.atom_sums import AtomSum, atom_sums
 from symq.quantities.arithmetics import Arithmetic, Numbers
-from symq.quantities.inversion import Line, blur
+from symq.quantities.inversion import Blur, Line
 from symq.queues.waits.transform import found
 
 if TYPE_CHECKING:
     from symq.queues.queue import Queue
 
 _ORDER = 4
-_FEW, _MANY_TERMS = 6_000, 2**15
+_FEW, _MANY_TERMS = 3_000, 2**15
 _ROUNDING = 2.0**-43
 
 
@@ -38,13 +38,13 @@ class Kinks:
         reach = _reach(line)
         return line.count > _MANY_TERMS or sum(len(part.near(t, reach)[0]) for part in self.sums.values()) < _FEW
 
-    def corrections(self, line: Line, queue: Queue, t: sp.Expr) -> Numbers:
+    def corrections(self, line: Line, expansions: dict[int, Numbers], t: sp.Expr) -> Numbers:
         """For each cutoff."""
         ar, time = line.ar, line.ar.number(t)
         here, total = float(time.approx()), ar.zeros((len(line.cutoffs),))
         moves = ar.total_order if t.free_symbols else 0
         steps = (time - time.plain.midpoint()).powers(moves + 1) / np.cumprod([1, *range(1, moves + 1)])
-        for power, series in _expansions(ar, queue, line.abscissa).items():
+        for power, series in expansions.items():
             if power not in self.sums:
                 continue
             part = self.sums[power]
@@ -80,7 +80,7 @@ def _powers(queue: Queue) -> list[int]:
     return sorted({*range(min(_ORDER + 1, queue.capacity)), queue.capacity - 1})
 
 
-def _expansions(ar: Arithmetic, queue: Queue, abscissa: Fraction) -> dict[int, Numbers]:
+def expansions(ar: Arithmetic, queue: Queue, abscissa: Fraction) -> dict[int, Numbers]:
     """For each power of B in W(s)/s, the coefficients of 1/(s - a)^(n+1): the sizes of its kinks of order n."""
     shares, rate, length = found(ar, queue), ar.number(queue.arrival_rate), _ORDER + 1
     pole = (rate - abscissa).powers(length)
@@ -92,30 +92,27 @@ def _expansions(ar: Arithmetic, queue: Queue, abscissa: Fraction) -> dict[int, N
             terms.append(terms[-1].convolve(u, length))
         return terms
 
-    expansions = dict(enumerate(times_u(pole * shares[0], min(_ORDER, (queue.capacity or length) - 1))))
+    sizes = dict(enumerate(times_u(pole * shares[0], min(_ORDER, (queue.capacity or length) - 1))))
     if queue.capacity:
         last = queue.capacity - 1
         terms = times_u(ar.number(-abscissa).powers(length), min(_ORDER, queue.capacity))[1:]
         full = ar.total(*(term * shares[last - i] for i, term in enumerate(terms)))
-        expansions[last] = full + expansions[last] if last in expansions else full
-    return expansions
+        sizes[last] = full + sizes[last] if last in sizes else full
+    return sizes
 
 
 def _reach(line: Line) -> float:
     cutoff = line.cutoffs[-1]
-    return blur(line.ar, cutoff).reach * float(line.period) / (2 * math.pi * cutoff)
+    return Blur.of(line.ar, cutoff).reach * float(line.period) / (2 * math.pi * cutoff)
 
 
 def _missed(
     line: Line, offsets: np.ndarray, masses: np.ndarray, orders: np.ndarray, moves: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """A row for each cutoff, with a column for each order and derivative in t; and the sizes of what was summed."""
-    lowered = (orders[:, None] - np.arange(moves + 1)).ravel().tolist()
-    rows, sizes = [], {}
+    lowered, rows = (orders[:, None] - np.arange(moves + 1)).ravel(), []
     for cutoff in line.cutoffs:
-        frequency, shape, totals = 2 * math.pi * cutoff / float(line.period), blur(line.ar, cutoff), {}
-        for n in set(lowered):
-            terms = shape.missed(n, frequency * offsets) * frequency**-n
-            totals[n], sizes[n] = terms @ masses, np.abs(terms).max() * masses.sum()
-        rows.append([totals[n] for n in lowered])
-    return np.array(rows), np.array([sizes[n] for n in lowered])
+        frequency = 2 * math.pi * cutoff / float(line.period)
+        terms = Blur.of(line.ar, cutoff).missed(lowered.tolist(), frequency * offsets) / frequency**lowered
+        rows.append(masses @ terms)
+    return np.array(rows), np.abs(terms).max(axis=0) * masses.sum()
