@@ -91,8 +91,7 @@ def _octaves(difference: Difference) -> tuple[int, int]:
     return min(sizes), max(sizes)
 
 
-def _outwards() -> Any:
-    octaves = 1
+def _outwards(octaves: int) -> Any:
     while octaves < _FARTHEST:
         yield octaves
         octaves += 1 + octaves // 6
@@ -104,7 +103,7 @@ def _reach(ar: Balls, difference: Difference, order: int, growth: sp.Expr, bits:
     least, greatest = _octaves(difference)
     ends = [log2(points[-1]) for _, law in difference.terms if (points := partial.marks(law, ar.bits))]
     origin, sizes = int(max([greatest, *ends])) + 1, difference.smooth.absolute
-    for octaves in _outwards():
+    for octaves in _outwards(5):
         times = _times(ar, [arb(2) ** (origin + octaves)])
         if growth == 0:
             bound: Any = sizes.function(order + 1, times)
@@ -151,7 +150,7 @@ def _pieces(difference: Difference, order: int, reach: int, bits: int) -> tuple[
 def _first_time(ar: Balls, smooth: Difference, least: int, bits: int) -> tuple[arb, arb]:
     """A time before which the densities hold next to nothing, and a bound on what they hold."""
     whole = _ball(ar, smooth.absolute.integral(ar, 0, sp.S.Zero))
-    for octaves in _outwards():
+    for octaves in _outwards(1):
         start = arb(2) ** (least - octaves)
         if (mass := (whole - _values(ar, smooth.absolute, 1, [start])[0]).abs_upper()) < arb(2) ** -bits:
             return start, mass

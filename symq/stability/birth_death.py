@@ -61,6 +61,8 @@ def weighted_kappa(ar: Arithmetic, queue: Queue, beta: sp.Expr) -> Numbers:
         raise NoClosedForm("no closed form: κ_β is the largest of m_n·‖d_n‖_v/βⁿ over all states n")
     if not ar.sign(beta - 1):
         return kappa(ar, queue)
+    if ar.depth:
+        ar.estimate("the state at which κ_β peaks is found at one point, and not for the parameters around it")
     law, load, (weights, terms) = _law(ar, queue), ar.number(queue._load), _weighted(ar, queue, beta)
     sums = law.up_to[1:] * terms.tail_sums()[1:] + law.above[1:] * terms.cumsum()[:-1]
     below = law.rates[1:] * (sums / (law.probabilities[1:] * weights[1:]) + 1 / beta)
@@ -68,9 +70,7 @@ def weighted_kappa(ar: Arithmetic, queue: Queue, beta: sp.Expr) -> Numbers:
     gap, odds = ar.number(1 - queue._load * beta), load / (1 - queue._load)
     rising, falling = odds * terms.sum() / weights[-1], 2 * odds * law.probabilities[-1] / gap
     slopes = rising * ar.number(beta - 1).log1p() / (falling * -load.log())
-    peak = (slopes.log() / (-gap).log1p()).plain
-    near = math.floor(max(min(float(np.nan_to_num(peak.approx())), 2.0**50), 1))
-    if (near + 2 - peak).signs() != 1 or (near > 1 and (peak - near + 1).signs() != 1):
+    if (near := state_near((slopes.log() / (-gap).log1p()).plain)) is None:
         raise Unresolved
     steps = range(max(near - 1, 1), near + 3)
     beyond = ar.stack([1 / gap + 1 / beta + rising / ar.number(beta) ** j - falling * load**j for j in steps])
@@ -92,8 +92,20 @@ def second_kappa(ar: Arithmetic, queue: Queue) -> Numbers:
     return _largest(ar.concatenate([rates[1:] * norms, 4 * rates[-1:] ** 2]))
 
 
+def state_near(place: Numbers) -> int | None:
+    """A state n ≥ 1 with the place surely below n + 2, and above n - 1 unless n is 1. None if it is too uncertain."""
+    near = 0
+    for _ in range(20):  # a float settles some 50 bits of it at a time
+        if not math.isfinite(step := float((place - near).approx())):
+            return None
+        near = max(near + math.floor(step), 1)
+        if (near + 2 - place).signs() == 1 and (near == 1 or (place - near + 1).signs() == 1):
+            return near
+    return None
+
+
 def _largest(terms: Numbers) -> Numbers:
     """Power series are compared one by one, so leave out those that are plainly smaller."""
-    if terms.ar.depth:
+    if terms.ar.depth and not terms.ar.proves:
         terms = terms[np.flatnonzero((terms.plain.max() - terms.plain).signs() != 1)]
     return terms.max()

@@ -50,7 +50,13 @@ STRONG = Theorem(
     "Theorem 4.1",
     "v",
     2 * kernel_bound * C * (C - 1) / (1 - rho),
-    (_CRAMER, _CLOSE, *_IN_RANGE, _LIGHT_TAIL, Requirement(W_star, W_star_limit, "W* < its limit (38)", small=True)),
+    (
+        _CRAMER,
+        _CLOSE,
+        *_IN_RANGE,
+        _LIGHT_TAIL,
+        Requirement(W_star, W_star_limit, "W* < W*max", small=True, meaning="equation 38"),
+    ),
     _KERNEL,
     (*_KERNEL_CONSTANTS, "kernel_bound", "W_star_limit"),
 )

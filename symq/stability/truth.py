@@ -17,9 +17,11 @@ from symq.quantities.nodes import Method
 from symq.quantities.quantity import Quantity, computed, formula
 from symq.queues import Queue, gims, giph1
 from symq.queues.sigma import sigma
+from symq.stability.birth_death import state_near
 from symq.stability.pair import Pair, at_least_one, weight_base
 
 _TYPICAL_STATES = 1_000
+_EQUAL_RATIOS_BITS = 500  # two ratios that agree this far are taken term by term
 
 
 def distance(queue: Queue, reference: Queue | None = None, beta: Any = 1) -> Quantity:
@@ -62,11 +64,16 @@ def _finite(ar: Arithmetic, queue: Queue, reference: Queue, beta: sp.Expr) -> Nu
 def _unlimited(ar: Arithmetic, queue: Queue, reference: Queue, beta: sp.Expr) -> Numbers:
     if ar.is_exact:
         raise NoClosedForm("no closed form: it is Σ βᵏ·|π̃_k - π_k|, whose terms change sign where the laws cross")
+    if ar.depth:
+        ar.estimate("the states that the distance leaves out are bounded for its value, and not for its derivatives")
     if not all(_converges(ar, model, beta) for model in (queue, reference)):
         return ar.infinity()
     geometric = [model for model in (queue, reference) if model.service._kendall == "M"]
-    if len(geometric) == 2 and (total := _both_geometric(ar, queue, reference, beta)) is not None:
-        return total
+    if len(geometric) == 2:
+        if (total := _both_geometric(ar, queue, reference, beta)) is not None:
+            return total
+        if ar.plain.bits < _EQUAL_RATIOS_BITS:
+            raise Unresolved
     last = _last_state(ar, geometric, reference, beta)
     mine, theirs = (_head(ar, model, beta, last) for model in (queue, reference))
     gaps = mine - theirs
@@ -147,9 +154,7 @@ def _both_geometric(ar: Arithmetic, queue: Queue, reference: Queue, beta: sp.Exp
     totals = starts / ar.stack([law.complement * beta + (1 - beta) for law in laws])
     if abs((slope := (ratios[0] / ratios[1]).log().plain).signs()) != 1:
         return None
-    crossing = (starts[1] / starts[0]).log().plain / slope
-    near = int(max(min(float(crossing.approx()), 2.0**50), 1))
-    if (near + 2 - crossing).signs() != 1 or (near > 1 and (crossing - near + 2).signs() != 1):
+    if (near := state_near((starts[1] / starts[0]).log().plain / slope)) is None:
         return None
     # The sums of the terms before the crossing, of each of three terms around it, and of those after it.
     steps = ar.stack([ratios**j for j in range(near - 1, near + 3)])
