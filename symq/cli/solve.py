@@ -6,12 +6,17 @@ from operator import methodcaller
 
 from symq.cli import sampling, sensitivity
 from symq.cli.options import OutputFlags, QueueFlags, flag_groups
+from symq.cli.percentiles import WaitFlags
 from symq.cli.sampling import BootstrapFlags
 
 
 @flag_groups
 def solve(
-    flags: QueueFlags, output: OutputFlags, resampling: BootstrapFlags, elasticities: sensitivity.Sensitivity = False
+    flags: QueueFlags,
+    waits: WaitFlags,
+    output: OutputFlags,
+    resampling: BootstrapFlags,
+    elasticities: sensitivity.Sensitivity = False,
 ) -> None:
     """Compute the steady-state measures of a queue.
 
@@ -20,6 +25,7 @@ def solve(
       symq solve --arrival-rate 0.5 --service "det(1)" --capacity 30 --digits 50
       symq solve --arrival-rate 1 --service "weibull(shape=0.5, scale=0.25)"
       symq solve --arrival-rate 0.8 --service "det(1)" --sensitivity
+      symq solve --arrival-rate 0.8 --service "det(1)" --percentile 99.9
       symq solve --arrival-rate 1 --service-file times.csv \\
           --service-column Times --capacity 10 --json
 
@@ -35,9 +41,11 @@ def solve(
     from symq.io import tables
     from symq.queues.queue import MEASURES
 
+    asked = {name: methodcaller(*call) for name, call in waits.asked().items()}
     queue = flags.numeric_queue()
     results = {name: output.number(getattr(queue, name)()) for name in MEASURES if name != "load"}
-    sureness = resampling.report(queue, {name: methodcaller(name) for name in MEASURES}, results)
+    results |= waits.results(queue, output)
+    sureness = resampling.report(queue, {name: methodcaller(name) for name in MEASURES} | asked, results)
     slopes = sensitivity.report(queue, output) if elasticities else {}
     if output.json:
         print(tables.to_json(reports.understood(queue, output.digits) | results | sureness | slopes))

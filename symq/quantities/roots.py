@@ -7,12 +7,14 @@ from fractions import Fraction
 from functools import partial
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from symq.errors import NoClosedForm
 from symq.quantities.arithmetics import Arithmetic, Numbers, Unresolved
 from symq.quantities.arithmetics.series import Series
 from symq.quantities.arithmetics.taylor_models import TaylorModels
+from symq.quantities.tracking import sizes_and_errors
 
 Function = Callable[[Arithmetic, Numbers], Numbers]
 
@@ -37,11 +39,16 @@ def find_root(ar: Arithmetic, function: Function, low: Any, high: Any, *, equati
         return ends[signs.index(0)]
     if signs[0] * signs[1] != -1:
         raise Unresolved
-    return _verified(ar, function, _narrowed(ar, function, ends, values, signs[0]), ends, signs)
+    return _verified(ar, function, *_narrowed(ar, function, ends, values, signs[0]), ends, signs)
 
 
-def _narrowed(ar: Arithmetic, function: Function, ends: list[Numbers], values: list[Numbers], first: float) -> Numbers:
-    """The secant method inside a bracket, with a bisection whenever its steps stop shrinking."""
+def _narrowed(
+    ar: Arithmetic, function: Function, ends: list[Numbers], values: list[Numbers], first: float
+) -> tuple[Numbers, int]:
+    """The secant method inside a bracket, with a bisection whenever its steps stop shrinking.
+
+    With the root come the bits of it that the function's own error is expected to hide.
+    """
     (low, high), (previous, latest), (f_previous, f_latest) = ends, ends, (value.midpoint() for value in values)
     steps = [float("inf")] * 2
     for _ in range(200 + 2 * ar.bits):
@@ -59,16 +66,24 @@ def _narrowed(ar: Arithmetic, function: Function, ends: list[Numbers], values: l
         steps.append(float((guess - latest).log2()))
         value = function(ar, guess)
         previous, f_previous, latest, f_latest = latest, f_latest, guess, value.midpoint()
-        if abs(sign := value.signs()) != 1 or steps[-1] < latest.log2() - ar.bits + 2:
+        if np.isnan(sign := value.signs()):
+            gradient = max(values[0].log2(), values[1].log2()) - (ends[1] - ends[0]).log2()
+            gradient = f_previous.log2() - steps[-1] if len(steps) > 3 else gradient
+            with np.errstate(invalid="ignore"):
+                hidden = sizes_and_errors(value)[1] - gradient - latest.log2() + ar.bits
+            return latest, int(np.clip(np.nan_to_num(hidden + 2), 3, ar.bits // 2))
+        if sign == 0 or steps[-1] < latest.log2() - ar.bits + 2:
             break
         low, high = (guess, high) if sign == first else (low, guess)
-    return latest
+    return latest, 3
 
 
-def _verified(ar: Arithmetic, function: Function, root: Numbers, ends: list[Numbers], signs: list[float]) -> Numbers:
+def _verified(
+    ar: Arithmetic, function: Function, root: Numbers, slack: int, ends: list[Numbers], signs: list[float]
+) -> Numbers:
     """The root with a radius over which the function is seen to change sign."""
     direction = int((ends[1] - ends[0]).signs()) if abs((ends[1] - ends[0]).signs()) == 1 else 1
-    slack = 3
+    first = slack
     while slack < ar.bits - 8:
         radius = (abs(root) * Fraction(1, 2 ** (ar.bits - slack))).midpoint()
         probes = [root - radius * direction, root + radius * direction]
@@ -76,7 +91,7 @@ def _verified(ar: Arithmetic, function: Function, root: Numbers, ends: list[Numb
             break
         if all(function(ar, probe).signs() == sign for probe, sign in zip(probes, signs, strict=True)):
             return root.widened(radius)
-        slack += max(2, slack // 3)
+        slack += max(2, (slack - first + 3) // 3)
     raise Unresolved
 
 
