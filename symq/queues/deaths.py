@@ -18,7 +18,7 @@ from symq.laws import Law
 from symq.laws.counts import from_ratios
 from symq.quantities.arithmetics import Arithmetic, Numbers
 from symq.quantities.quantity import computed
-from symq.queues.takacs import from_binomial_moments, lattice
+from symq.queues.takacs import from_binomial_moments
 
 if TYPE_CHECKING:
     from symq.queues.queue import Queue
@@ -76,14 +76,14 @@ def over_a_gap(ar: Arithmetic, law: Law, rate: Numbers, servers: int, waiting: i
         counts = law._counts(ar, rate * servers, n + waiting)
         return counts.probabilities, np.arange(waiting + 1), counts.tails[n:]
 
-    return _by_events(ar, servers, weights, lambda n: _from_full(ar, n))[:, :, 0]
+    return _by_events(ar, servers, weights, lambda n: _from_full(ar, n))[:, :, 0].T
 
 
 def _by_moments(ar: Arithmetic, law: Law, rate: Numbers, servers: int, waiting: int) -> Numbers:
     """The r-th binomial moment is binom(s, r)·Σ_k a_{m+k}·(1 - r/s)^k: a finite formula, which cancels."""
     counts = law._counts(ar, rate * servers, waiting + 1).probabilities
     binomials = from_ratios(ar.number(1), ar.number(np.arange(servers, 0, -1)) / np.arange(1, servers + 1))
-    sums, rows = ar.concatenate([[1], lattice(ar, law, rate, servers)[:-1]]), []
+    sums, rows = ar.concatenate([[1], law._transforms(ar, rate, servers)[:-1]]), []
     for count in counts:
         rows.append(from_binomial_moments(ar, ar.concatenate([sums, count[None]]) * binomials))
         sums = (sums - count) * servers / np.arange(servers, 0, -1)
@@ -91,27 +91,33 @@ def _by_moments(ar: Arithmetic, law: Law, rate: Numbers, servers: int, waiting: 
 
 
 def _by_events(ar: Arithmetic, servers: int, weights: Weights, starts: Starts) -> Numbers:
-    """Σ_k weight_k·(start·U^k) on the states to s, indexed by weight, state and start.
+    """Σ_k weight_k·(start·U^k) on the states to s, indexed by state, weight and start.
 
     The sum ends when the weight left is negligible, or the queue all but surely empty. What is left out is bounded.
     """
-    states = np.arange(servers + 1)
-    stay, leave = (ar.number(n[:, None]) / servers for n in (servers - states[:-1], states[1:]))
-    below, total, done, n = None, ar.number(0), 0, servers + ar.bits // 2
+    states, n = np.arange(servers + 1), servers + ar.bits // 2
+    below, total, dropped, done = ar.zeros((servers, len(starts(1)[1]))), ar.number(0), ar.number(0), 0
     while True:
-        (table, offsets, rest), (entering, above) = weights(n), starts(n)
-        below = ar.zeros((servers, len(above))) if below is None else below
+        size, (table, offsets, rest) = len(below), weights(n)
+        entering, above = starts(n) if size == servers else (ar.zeros((n, below.shape[1])), ar.zeros(below.shape[1:]))
+        stay, leave = (ar.number(count[:size, None]) / servers for count in (servers - states, states + 1))
         for first in range(done, n, _BLOCK):
             events, laws = np.arange(first, min(first + _BLOCK, n)), []
             for k in events:
                 laws.append(ar.concatenate([below, entering[k : k + 1]]))
                 below = below * stay + laws[-1][1:] * leave
-            total = total + table[offsets[:, None] + events] @ ar.stack(laws).reshape((len(events), -1))
-        unsettled = ar.concatenate([below, above[None]]).tail_sums()[np.maximum(states, 1)]
-        result = total.reshape((len(rest), *unsettled.shape)) + rest[:, None, None] * below[:1].padded(servers + 1)
-        error = rest[:, None, None] * unsettled
-        if (error.point_log2() <= result.point_log2() - ar.bits).all():
-            return result.widened(error)
+            part = table[offsets[:, None] + events] @ ar.stack(laws).reshape((len(events), -1))
+            total = total + part.reshape((len(rest), size + 1, -1)).axis_first(1).padded(servers + 1)
+        result = total + below[:1].padded(servers + 1)[:, None] * rest[:, None]
+        at_least = ar.concatenate([below, above[None]]).tail_sums().padded(servers + 1)[:, None] * rest[:, None]
+        # What is at j or above may yet end at any state up to j. It is dropped once that cannot matter to any.
+        allowed = result.point_log2() - ar.bits - 4
+        matters = (at_least.point_log2() > np.minimum.accumulate(allowed)).reshape(servers + 1, -1).any(axis=1)
+        kept = int(np.flatnonzero(matters).max(initial=0)) + 1
+        if (at_least[np.maximum(states, 1)].point_log2() <= allowed).all():
+            return result.widened(dropped + at_least[np.maximum(states, 1)])
+        if kept < size:
+            below, dropped = below[:kept], dropped + at_least[np.maximum(states, kept)]
         done, n = n, n + n // 2
 
 
@@ -142,7 +148,7 @@ def found_below(ar: Arithmetic, queue: Queue, last: Numbers, starts: Starts) -> 
     def both(n: int) -> tuple[Numbers, Numbers]:
         return tuple(ar.concatenate([a.T, b.T]).T for a, b in zip(_from_full(ar, n), starts(n), strict=True))  # type: ignore[return-value]
 
-    ends = _by_events(ar, servers, weights, both).axis_first(1)
+    ends = _by_events(ar, servers, weights, both)
     found, flow = _across_cuts(ar, queue, last, ends[:, :, 0], ends[:, :, 1])
     return found, flow[1] * queue._load
 
@@ -163,7 +169,7 @@ def _across_cuts(
     carried along, and the second result is what all starts together give to state 0 in each.
     """
     servers = queue.servers
-    unchanged = lattice(ar, queue.arrivals, ar.number(1 / queue.service._moment(1)), servers)
+    unchanged = queue.arrivals._transforms(ar, ar.number(1 / queue.service._moment(1)), servers)
     at_most, flow, found = from_full[:servers].cumsum(), from_all[:servers].cumsum(), [last]
     for n in range(servers - 1, 0, -1):
         left_out = np.arange(1, n + 1)[:, None]

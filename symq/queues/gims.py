@@ -22,7 +22,7 @@ from symq.queues import deaths
 from symq.queues.erlang import erlang_weights
 from symq.queues.geometric import Geometric
 from symq.queues.mg1 import MG1
-from symq.queues.sigma import sigma
+from symq.queues.sigma import WithSurds, sigma
 from symq.queues.solver import Epoch, Solver
 from symq.queues.takacs import found_below, nearly_zero, takacs
 
@@ -96,12 +96,12 @@ def method(queue: Queue) -> Method:
     if queue.arrivals._kendall == "M":
         return Method(size=queue.servers, vectorised=True, derives_quickly=True)
     limits.check(queue.servers, SERVERS, "the number of servers, with arrivals that are not Poisson,")
-    return queue.arrivals._method(queue.servers) | Method(derives_quickly=queue.servers <= 4)
+    return queue.arrivals._method(queue.servers) | Method(vectorised=True, derives_quickly=queue.servers <= 4)
 
 
 class GIMS(Solver):
     def _computed(self, function: Callable[..., Numbers], *args: Any, shape: Shape = ()) -> Quantity:
-        return computed(function, self.queue, *args, shape=shape, method=method(self.queue), context=self.context)
+        return Quantity(WithSurds(function, (self.queue, *args), shape, method(self.queue), self.context))
 
     def wait_probability(self) -> Quantity:
         return self._computed(_wait_probability)
@@ -125,10 +125,20 @@ class GIMS(Solver):
         return self._computed(_distribution, states, at == "time", True, shape=shape)
 
     def wait_tail(self, times: tuple[sp.Expr, ...], shape: Shape) -> Quantity:
-        return self._computed(_wait_tail, times, shape=shape)
+        return self.wait_probability() * self._decay(times, shape)
 
     def sojourn_tail(self, times: tuple[sp.Expr, ...], shape: Shape) -> Quantity:
+        if self.queue.servers == 1:
+            return self._decay(times, shape)
         return self._computed(_sojourn_tail, times, shape=shape)
+
+    def _decay(self, times: tuple[sp.Expr, ...], shape: Shape) -> Quantity:
+        """exp(-sμ(1 - σ)t). The times are an operand, so that one compiled formula serves them all."""
+        method = Method(vectorised=True, derives_quickly=True)
+        return (-self._computed(_wait_rate) * computed(_numbers, times, shape=shape, method=method)).exp()
+
+    def wait_quantile(self, levels: tuple[sp.Expr, ...], shape: Shape) -> Quantity:
+        return self._computed(_wait_quantile, levels, shape=shape)
 
     def typical_time(self, time: str, share: sp.Expr) -> sp.Expr:
         return self.queue.service._moment(1)
@@ -169,16 +179,26 @@ def _distribution(ar: Arithmetic, queue: Queue, states: tuple[int, ...], in_time
     return law.tails(n) if tail else law.probabilities(n)
 
 
-def _wait_tail(ar: Arithmetic, queue: Queue, times: tuple[sp.Expr, ...]) -> Numbers:
+def _wait_rate(ar: Arithmetic, queue: Queue) -> Numbers:
+    return delay(ar, queue)[1]
+
+
+def _numbers(ar: Arithmetic, values: tuple[sp.Expr, ...]) -> Numbers:
+    return ar.number(values)
+
+
+def _wait_quantile(ar: Arithmetic, queue: Queue, levels: tuple[sp.Expr, ...]) -> Numbers:
     probability, rate = delay(ar, queue)
-    return probability * (ar.number(times) * -rate).exp()
+    excess = (probability / ar.number([1 - level for level in levels])).log()
+    if not ar.is_exact and nearly_zero(ar, excess, ar.plain.bits // 2).any():
+        # Perhaps a tie, which the general search decides exactly.
+        return Solver.wait_quantile(queue._solver, levels, excess.shape)._node.compute(ar)
+    return ar.stack([excess, 0]).max() / rate
 
 
 def _sojourn_tail(ar: Arithmetic, queue: Queue, times: tuple[sp.Expr, ...]) -> Numbers:
     """e^(-μt)·(1 + P(wait)·μt·(e^y - 1)/y), where y = (μ - rate)·t."""
     (probability, rate), t = delay(ar, queue), ar.number(times)
-    if queue.servers == 1:
-        return (t * -rate).exp()
     services = t / queue.service._moment(1)
     return (-services).exp() * (1 + probability * services * _relative_exp(ar, services - rate * t))
 

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -22,6 +23,7 @@ from symq.chains import MarkovChain
 from symq.errors import NoClosedForm, UnsupportedModel
 from symq.laws.counts import Counts
 from symq.quantities.arithmetics.base import Arithmetic, Numbers, Shape, Unresolved
+from symq.quantities.arithmetics.floats import Floats
 from symq.quantities.arithmetics.series import Series
 from symq.quantities.matrices import exponential, occupation_times, orbit
 from symq.quantities.models import shared
@@ -49,10 +51,11 @@ class Gap:
         generator = sp.Matrix(phases[1])
         self.ar, self.law, self.start = ar, queue.arrivals, ar.number(phases[0])
         fastest = float(ar.plain.number(list(generator.diagonal())).log2().max())
-        self.rate = Fraction(2) ** (math.floor(fastest) - 3) * math.ceil(2 ** (fastest % 1 + 3) + 1)
+        spare = 1 + max(generator.rows, 16) / 256  # keeps the powers of P's diagonal within the range of floats
+        self.rate = Fraction(2) ** (math.floor(fastest) - 4) * math.ceil(16 * spare * 2 ** (fastest % 1))
         self.moves = ar.number(sp.eye(generator.rows) + generator / self.rate)
         self.exits = ar.number([sp.expand_mul(-sum(row)) / self.rate for row in phases[1]])
-        self.counts = self._counts(32)
+        self.counts = self._counts(max(32, 2 ** generator.rows.bit_length()))
 
     def _counts(self, n: int) -> Counts:
         what = "the number of terms that GI/PH/1 needs (more with a load near 1, or with phases of very unequal rates)"
@@ -62,63 +65,56 @@ class Gap:
     def step(self, beta: Numbers) -> Numbers:
         return self.moves + self.exits[:, None] * beta
 
-    def _rows(self, step: Numbers, bits: int) -> tuple[Numbers, Numbers]:
-        """αPⁿ for each n that matters, and αG."""
-        while True:
-            n = len(self.counts)
-            rows = orbit(self.ar, self.start, step, n + 1)
-            image, rest = self.counts.probabilities @ rows[:n], self.counts.last_tail * rows[n].sum()
-            sizes = image.log2()
-            if n > len(step) and rest.log2() <= sizes[np.isfinite(sizes)].min(initial=0) - bits:
-                return rows[:n], image.widened(rest * np.isfinite(sizes).astype(int))
-            self.counts = self._counts(2 * n)
+    def image(self, beta: Numbers, bits: int) -> Numbers:
+        """αG, each entry to this relative accuracy."""
+        return self._series(self.start[None], self.step(beta), lambda counts: counts.probabilities, 1, bits)[0]
 
-    def image(self, beta: Numbers) -> Numbers:
-        """αG."""
-        return self._rows(self.step(beta), self.ar.bits)[1]
+    def inverse(self, beta: Numbers) -> Numbers:
+        """(I - J)⁻¹ for the Jacobian J = Σ_j Pʲ·Σ_i a_{i+j+1}·αPⁱs/c of αG, with the terms that `image` took."""
+        ar, step, n = self.ar, self.step(beta), len(self.counts)
+        endings = orbit(ar, self.start, step, n) @ self.exits
+        weights = endings.convolve(self.counts.probabilities[:0:-1], n - 1)[::-1].padded(n)
+        jacobian = _polynomial(ar.identity(len(step)), step, weights)[0]
+        return occupation_times(ar, jacobian, 1 - jacobian.sum(axis=1))
 
-    def linearised(self, beta: Numbers, bits: int) -> tuple[Numbers, Numbers]:
-        """αG, and (I - J)⁻¹ for its Jacobian J = Σ_j Pʲ·Σ_i a_{i+j+1}·αPⁱs/c."""
+    def average(self, beta: Numbers) -> Numbers:
+        """G."""
+        identity = self.ar.identity(len(beta))
+        return self._series(identity, self.step(beta), lambda counts: counts.probabilities, 1, self.ar.bits)
+
+    def held(self, beta: Numbers, idle: Numbers) -> Numbers:
+        """c·∫P(T > t)·exp(Qt)dt = Σ P(A > n)·Pⁿ."""
         step = self.step(beta)
-        rows, image = self._rows(step, bits)
-        n = len(rows)
-        weights = (rows @ self.exits).convolve(self.counts.probabilities[:0:-1], n - 1)[::-1]
-        jacobian = _polynomial(self.ar, weights, step)
-        return image, occupation_times(self.ar, jacobian, 1 - jacobian.sum(axis=1))
+        events = occupation_times(self.ar, step, self.exits * idle).sum(axis=1)
+        return self._series(self.ar.identity(len(beta)), step, lambda counts: counts.tails[1:], events, self.ar.bits)
 
-    def averages(self, beta: Numbers, idle: Numbers) -> tuple[Numbers, Numbers]:
-        """G, and c·∫P(T > t)·exp(Qt)dt = Σ P(A > n)·Pⁿ."""
-        ar, step = self.ar, self.step(beta)
-        visits = occupation_times(ar, step, self.exits * idle).sum(axis=1)
+    def _series(
+        self, rows: Numbers, step: Numbers, weights: Callable[[Counts], Numbers], reach: Numbers | int, bits: int
+    ) -> Numbers:
+        """rows·Σ w_n·Pⁿ. Each entry of the terms from n on is at most P(A ≥ n)·rows·Pⁿ·reach."""
         while True:
-            n = len(self.counts)
-            ratio, held = (_polynomial(ar, part, step) for part in (self.counts.probabilities, self.counts.tails[1:]))
-            rest = (_power(step, n) @ visits * self.counts.last_tail)[:, None]
-            sizes = np.minimum(ratio.log2(), held.log2())
-            reached = np.isfinite(sizes)
-            if n > len(step) and ((rest.log2() <= sizes - ar.bits) | ~reached).all():
-                return ratio.widened(rest * reached.astype(int)), held.widened(rest * reached.astype(int))
-            self.counts = self._counts(2 * n)
+            total, last = _polynomial(rows, step, weights(self.counts))
+            rest = (last * reach).sum(axis=1)[:, None] * self.counts.last_tail
+            if not (total.log2() < math.inf).all():
+                raise Unresolved
+            reached = np.isfinite(total.log2())  # with more terms than phases, a zero is zero for good
+            if ((rest.log2() <= total.log2() - bits) | ~reached).all():
+                return total.widened(rest * reached.astype(int))
+            self.counts = self._counts(2 * len(self.counts))
 
 
-def _polynomial(ar: Arithmetic, weights: Numbers, matrix: Numbers) -> Numbers:
-    """Σ weights[n]·matrixⁿ in about 2√n products (Paterson and Stockmeyer, 1973)."""
-    size, width = len(matrix), 1 << (len(weights).bit_length() // 2)
-    powers, stride = ar.identity(size), matrix
-    while len(powers) < width * size:
+def _polynomial(rows: Numbers, matrix: Numbers, weights: Numbers) -> tuple[Numbers, Numbers]:
+    """rows·Σ_{k<n} weights[k]·matrixᵏ and rows·matrixⁿ, for n a power of 2, in O(log n) products."""
+    ar, n = rows.ar, len(weights)
+    width = 1 << (n.bit_length() // 2)
+    powers, stride = rows, matrix
+    while len(powers) < width * len(rows):
         powers, stride = ar.concatenate([powers, powers @ stride]), stride @ stride
-    parts = weights.padded(-(-len(weights) // width) * width).reshape((-1, width)) @ powers.reshape((width, -1))
-    total = parts[-1].reshape(matrix.shape)
-    for part in parts[-2::-1] if len(parts) > 1 else ():
-        total = total @ stride + part.reshape(matrix.shape)
-    return total
-
-
-def _power(matrix: Numbers, exponent: int) -> Numbers:
-    """For an exponent that is a power of 2."""
-    for _ in range(exponent.bit_length() - 1):
-        matrix = matrix @ matrix
-    return matrix
+    parts = (weights.reshape((-1, width)) @ powers.reshape((width, -1))).reshape((-1, *rows.shape))
+    while len(parts) > 1:
+        parts = parts[::2] + (parts[1::2].reshape((-1, len(matrix))) @ stride).reshape((-1, *rows.shape))
+        stride = stride @ stride
+    return parts[0], rows @ stride
 
 
 @dataclass(frozen=True)
@@ -132,12 +128,15 @@ class Solution:
         return 1 - self.beta.sum()
 
     @cached_property
-    def _averages(self) -> tuple[Numbers, Numbers]:
-        return self.gap.averages(self.beta, self.idle)
+    def ratio(self) -> Numbers:
+        return self.gap.average(self.beta)
+
+    @cached_property
+    def held(self) -> Numbers:
+        return self.gap.held(self.beta, self.idle)
 
     def law(self, empty: Numbers, start: Numbers) -> MatrixGeometric:
-        ratio, held = self._averages
-        return MatrixGeometric(empty, start, ratio, held @ self.gap.exits * self.idle)
+        return MatrixGeometric(empty, start, self.ratio, self.held @ self.gap.exits * self.idle)
 
     def mean_wait(self) -> Numbers:
         """A geometric number of remaining service times."""
@@ -155,35 +154,53 @@ def solution(ar: Arithmetic, queue: Queue) -> Solution:
     if ar.is_exact:
         raise NoClosedForm(f"no closed form: it rests on the least solution of {EQUATION}")
     gap = Gap(ar, queue)
-    return Solution(gap, _with_derivatives(ar, queue, gap) if isinstance(ar, Series) else _least_fixed_point(ar, gap))
+    if isinstance(ar, Series):
+        return Solution(gap, _with_derivatives(ar, queue, gap))
+    return Solution(gap, _verified(ar, gap, *_newton(ar, queue, gap)))
 
 
-def _least_fixed_point(ar: Arithmetic, gap: Gap) -> Numbers:
-    """Newton's method rises to it from 0, since αG is convex and increasing in β."""
-    beta, settled = ar.zeros(gap.start.shape), 0.0
+def _newton(ar: Arithmetic, queue: Queue, gap: Gap) -> tuple[Numbers, Numbers]:
+    """Guesses at β and (I - J)⁻¹. The method rises to β from 0, since αG is convex and increasing.
+
+    Higher precision starts from the guesses of floats, and keeps their Jacobian while that gains bits fast enough.
+    """
+    beta, inverse, settled, margin = ar.zeros(gap.start.shape), None, 0.0, 0.0
+    if not isinstance(ar, Floats):
+        rough = Floats()
+        rough.point = ar.point
+        with suppress(Unresolved, FloatingPointError), rough:
+            guesses = _newton(rough, queue, Gap(rough, queue))
+            if (1 - guesses[0].sum()).log2() > -rough.bits / 3:  # nearer load 1, floats may pass the solution
+                (beta, inverse), settled = (ar.number(guess.approx()) for guess in guesses), rough.bits / 2
     for _ in range(2 * ar.bits):
-        image, inverse = gap.linearised(beta, ar.bits)
-        change = (image.midpoint() - beta) @ inverse.midpoint()
+        bits = int(min(ar.bits, 16 + 4 * settled + 2 * margin))  # the early steps need few terms
+        image, fresh = gap.image(beta, bits).midpoint(), inverse is None
+        inverse = gap.inverse(beta).midpoint() if inverse is None else inverse
+        change = (image - beta) @ inverse
         beta = (beta + change).midpoint()
-        if (1 - beta.sum()).signs() != 1:
-            raise Unresolved
-        sizes, margin = beta.log2(), float((1 - beta.sum()).log2())
-        reached = np.isfinite(sizes)
-        previous, settled = settled, float((sizes[reached] - change.log2()[reached]).min())
-        if 2 * settled > ar.bits - 2 * margin + 4 or 8 - margin < settled < previous + 1:
+        if (idle := 1 - beta.sum()).signs() != 1:
             break
-    return _verified(ar, gap, beta, inverse.midpoint())
+        # Near load 1 a second solution is close, and the steps only halve until they can tell the two apart.
+        sizes, margin = beta.log2(), -float(idle.log2())
+        reached = np.isfinite(sizes)
+        gain = float((sizes[reached] - change.log2()[reached]).min(initial=ar.bits + 1)) - settled
+        settled += gain
+        if bits == ar.bits and (settled + max(gain, 0) > bits or (fresh and gain < 1 and settled > margin + 8)):
+            return beta, inverse
+        inverse = inverse if 8 * gain > ar.bits - settled and gain > 12 else None
+    raise Unresolved
 
 
 def _verified(ar: Arithmetic, gap: Gap, beta: Numbers, inverse: Numbers) -> Numbers:
     """αG is increasing, so a box whose corners it maps inwards holds a solution. Only one solution sums to below 1."""
-    residual, spread = abs((gap.image(beta) - beta).midpoint()), beta @ inverse
+    residual, spread = abs((gap.image(beta, ar.bits) - beta).midpoint()), beta @ inverse
     slack = 2
     while slack < ar.bits - 8:
         radius = abs(2 * residual @ inverse + spread * Fraction(1, 2 ** (ar.bits - slack))).midpoint()
         low, high = (beta - radius).midpoint(), (beta + radius).midpoint()
-        inwards = ar.concatenate([low, gap.image(low) - low, high - gap.image(high)]).signs() >= 0
-        if inwards.all() and (1 - high.sum()).signs() == 1:
+        if not ((low.signs() >= 0).all() and (1 - high.sum()).signs() == 1):
+            break
+        if (ar.concatenate([gap.image(low, ar.bits) - low, high - gap.image(high, ar.bits)]).signs() >= 0).all():
             return beta.widened(ar.stack([beta - low, high - beta]).max())
         slack += max(2, slack // 3)
     raise Unresolved
@@ -193,10 +210,12 @@ def _with_derivatives(ar: Series, queue: Queue, gap: Gap) -> Numbers:
     """Each step of the chord method settles one more coefficient."""
     ar.estimate("the derivatives of GI/PH/1 rest on series that are cut by an estimate")
     base = solution(ar.base, queue)
-    inverse = base.gap.linearised(base.beta, ar.bits)[1]
+    base.gap.image(base.beta, ar.bits)  # takes the terms that derivatives need
+    inverse = base.gap.inverse(base.beta)
     coefficients = [base.beta]
     for order in range(1, ar.order + 1):
-        coefficients.append(ar.number(gap.image(ar.from_coefficients(coefficients))).coefficients()[order] @ inverse)
+        image = ar.number(gap.image(ar.from_coefficients(coefficients), ar.bits))
+        coefficients.append(image.coefficients()[order] @ inverse)
     return ar.from_coefficients(coefficients)
 
 
@@ -211,7 +230,7 @@ def found_at_arrivals(ar: Arithmetic, queue: Queue) -> MatrixGeometric:
 def present_in_time(ar: Arithmetic, queue: Queue) -> MatrixGeometric:
     """The time average. At least n are present if the n-th latest arrival still is."""
     solved = solution(ar, queue)
-    start = solved.gap.start @ solved._averages[1] * (queue.arrival_rate / solved.gap.rate)
+    start = solved.gap.start @ solved.held * (queue.arrival_rate / solved.gap.rate)
     return solved.law(ar.number(1 - queue._load), start)
 
 

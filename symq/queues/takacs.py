@@ -10,7 +10,6 @@ Every t_j is positive. Derived in derivations/many-servers.md.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
@@ -27,6 +26,8 @@ if TYPE_CHECKING:
     from symq.queues.queue import Queue
 
 _NEAR_BITS = 12  # how close sx may come to j before 0/0 is taken apart
+_SPARE_BITS = 32
+_ATTEMPTS = 6
 
 
 @dataclass(frozen=True)
@@ -42,24 +43,19 @@ class Takacs:
 @shared
 def takacs(ar: Arithmetic, queue: Queue) -> Takacs:
     law, servers, rate = queue.arrivals, queue.servers, ar.number(1 / queue.service._moment(1))
-    complement, j = sigma(ar, queue)[1], np.arange(1, servers + 1)
-    counts, transforms = ar.number(j), lattice(ar, law, rate, servers)
+    (ratio, complement), j = sigma(ar, queue), np.arange(1, servers + 1)
+    counts, transforms = ar.number(j), law._transforms(ar, rate, servers)
     ended = 1 - transforms
     growth = ended / transforms
-    ratios, gaps = ended * servers - counts, complement * servers - counts
-    # At j = s the ratio is φ_s/σ, and the differences would cancel at light load.
-    ratios = ar.concatenate([ratios[:-1], transforms[-1:]])
-    gaps = ar.concatenate([gaps[:-1], sigma(ar, queue)[0][None]])
+    # At j = s the quotient is φ_s/σ, and the differences would cancel at light load.
+    tops = ar.concatenate([ended[:-1] * servers - counts[:-1], transforms[-1:]])
+    gaps = ar.concatenate([complement * servers - counts[:-1], ratio[None]])
     for near in np.flatnonzero(nearly_zero(ar, gaps[:-1], _NEAR_BITS)).tolist():
         slope = _divided_difference(ar, law, rate * (near + 1), -gaps[near] / (near + 1))
-        ratios = ar.where(j == near + 1, 1 - slope * Fraction(servers, near + 1), ratios)
+        tops = ar.where(j == near + 1, 1 - slope * Fraction(servers, near + 1), tops)
         gaps = ar.where(j == near + 1, 1, gaps)
-    terms = (growth * counts[::-1] / counts).cumprod() / ended * (ratios / gaps)
+    terms = (growth * counts[::-1] / counts).cumprod() / ended * (tops / gaps)
     return Takacs(growth, terms, 1 / (1 / complement + terms.sum()))
-
-
-def lattice(ar: Arithmetic, law: Law, step: Numbers, count: int) -> Numbers:
-    return ar.stack([law._transform(ar, step * j) for j in range(1, count + 1)])
 
 
 def nearly_zero(ar: Arithmetic, divisors: Any, bits: int) -> np.ndarray:
@@ -82,38 +78,31 @@ def _divided_difference(ar: Arithmetic, law: Law, rate: Numbers, u: Numbers) -> 
 
 
 def found_below(ar: Arithmetic, queue: Queue) -> Numbers:
-    """What arrivals find below s, followed by the share of time that the queue is empty."""
+    """What arrivals find below s, followed by the share of time that the queue is empty.
 
-    def probabilities(ar: Arithmetic) -> Numbers:
-        solution, servers = takacs(ar, queue), queue.servers
-        moments = solution.terms.tail_sums() * solution.full / from_ratios(ar.number(1), solution.growth[:-1])
-        found = from_binomial_moments(ar, moments)
-        busy = found.dot(ar.number(servers) / np.arange(1, servers + 1)) + solution.full / sigma(ar, queue)[1]
-        return ar.concatenate([found, (1 - busy * queue._load)[None]])
-
-    return without_cancellation(ar, probabilities, queue.servers)
-
-
-def from_binomial_moments(ar: Arithmetic, moments: Numbers) -> Numbers:
-    """P(X = j) = Σ_r (-1)^(r-j)·binom(r, j)·m_r, from m_r = E binom(X, r). This cancels."""
-    size = len(moments)
-    factorials = from_ratios(ar.number(1), ar.number(np.arange(1, size)))
-    return (moments * factorials)[::-1].convolve((-1) ** np.arange(size) / factorials, size)[::-1] / factorials
-
-
-def without_cancellation(ar: Arithmetic, probabilities: Callable[[Arithmetic], Numbers], servers: int) -> Numbers:
-    """Positive probabilities that come from binomial moments, with as many guard bits as their smallness takes.
-
-    The moments of a count up to s are below 2^s, and the sums over them below 3^s.
+    The sums alternate. They get guard bits until those cover the loss, which shows against the sums without signs.
     """
     if ar.is_exact:
-        return probabilities(ar)
-    lost = math.ceil(1.6 * servers) + 24
-    guard = 2 * lost
-    while True:
-        result = ar.guarded(guard, probabilities)
-        sizes = result.log2()
-        needed = lost - sizes[np.isfinite(sizes)].min()
-        if needed <= guard or guard > 20 * lost + 2_000:  # the view sees whatever is still lost
-            return result
-        guard = math.ceil(min(needed, 3 * guard)) + lost
+        return _alternating_sums(ar, queue, -1)
+    guard = 2 * queue.servers + _SPARE_BITS
+    for _ in range(_ATTEMPTS):
+        result, sizes = ar.guarded(guard, lambda wide: wide.stack([_alternating_sums(wide, queue, s) for s in (-1, 1)]))
+        if (lost := float((sizes.log2() - result.log2()).max())) + _SPARE_BITS <= guard:
+            break
+        guard = math.ceil(min(lost, 2 * guard)) + guard // 2 + _SPARE_BITS
+    return result  # the view sees whatever is still lost
+
+
+def _alternating_sums(ar: Arithmetic, queue: Queue, sign: int) -> Numbers:
+    solution, servers = takacs(ar, queue), queue.servers
+    moments = solution.terms.tail_sums() * solution.full / from_ratios(ar.number(1), solution.growth[:-1])
+    found = from_binomial_moments(ar, moments, sign)
+    busy = found.dot(ar.number(servers) / np.arange(1, servers + 1)) + solution.full / sigma(ar, queue)[1]
+    return ar.concatenate([found, (1 + busy * (sign * queue._load))[None]])
+
+
+def from_binomial_moments(ar: Arithmetic, moments: Numbers, sign: int = -1) -> Numbers:
+    """P(X = j) = Σ_r sign^(r-j)·binom(r, j)·m_r, from m_r = E binom(X, r). This cancels."""
+    size = len(moments)
+    factorials = from_ratios(ar.number(1), ar.number(np.arange(1, size)))
+    return (moments * factorials)[::-1].convolve(sign ** np.arange(size) / factorials, size)[::-1] / factorials
