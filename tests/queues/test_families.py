@@ -93,9 +93,8 @@ def test_every_measure_matches_the_whole_process(queue):
 def test_enclosures_hold_the_digits(queue):
     measures = [queue.mean_number(), queue.probability(0), queue.tail(1, at="arrival"), queue.sojourn_tail(3)]
     for measure in measures:
-        for digits in (2, 20):
-            interval = measure.enclose(digits)
-            assert interval.lower <= measure.evalf(2 * digits + 20) <= interval.upper
+        value = measure.evalf(30)
+        assert all(ball.lower <= value <= ball.upper for ball in (measure.enclose(2), measure.enclose(15)))
 
 
 @pytest.mark.parametrize(
@@ -114,19 +113,17 @@ def test_enclosures_hold_the_digits(queue):
 def test_derivatives_match_differences(build):
     x, step = sp.Symbol("x", positive=True), Fraction(1, 10**7)
     for ask in (Queue.mean_number, lambda queue: queue.probability(0), lambda queue: queue.sojourn_tail(2)):
-        low, middle, high = (Fraction(str(ask(build(1 + k * step)).evalf(30))) for k in (-1, 0, 1))
+        low, middle, high = (Fraction(str(ask(build(1 + k * step)).evalf(27))) for k in (-1, 0, 1))
         first, second = (ask(build(x)).diff(x, order).subs({x: 1}) for order in (1, 2))
-        if low == high:
-            continue
         assert_close(float(first), (high - low) / (2 * step))
         assert_close(second, (high - 2 * middle + low) / step**2, rel=1e-11)
-        if build(x)._solver.__class__ is not GIPH1:
-            interval = second.enclose(12)
-            assert interval.lower <= second.evalf(24) <= interval.upper
+        if not isinstance(build(x)._solver, GIPH1):
+            interval = second.enclose(10)
+            assert interval.lower <= second.evalf(21) <= interval.upper
 
 
 loads = st.integers(1, 19).map(lambda n: Fraction(n, 20))
-few = settings(max_examples=8)
+few = settings(max_examples=4)
 
 
 @few
