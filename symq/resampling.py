@@ -16,7 +16,7 @@ from symq import limits
 from symq.errors import InvalidInput, UnstableQueue
 from symq.laws import Empirical, Law
 from symq.laws.conversion import require_samples
-from symq.quantities import views
+from symq.quantities import results, views
 from symq.quantities.inputs import exact, show, whole
 from symq.quantities.models import Model, models_in
 from symq.quantities.quantity import Quantity, formula
@@ -49,7 +49,7 @@ class ConfidenceInterval:
     """How many resamples had no steady state, or so high a load that no size met the target."""
 
     def __repr__(self) -> str:
-        value, lower, upper = ("unstable" if q is None else f"{q:.3g}" for q in (self.value, self.lower, self.upper))
+        value, lower, upper = map(_shown, (self.value, self.lower, self.upper))
         return f"{value} ({100 * self.confidence:g}% confidence: {lower} to {upper})"
 
 
@@ -137,6 +137,10 @@ def _redrawn(part: Any, generator: np.random.Generator) -> Any:
     if isinstance(part, Model) and measured_laws(part):
         return part._from_fields(*_redrawn(part._values, generator))
     return part
+
+
+def _shown(quantity: Quantity | None) -> str:
+    return "unstable" if quantity is None else results.text(views.decimals(quantity._node, 3)[()])
 
 
 def _quantity(value: Any) -> Quantity:

@@ -21,7 +21,7 @@ import numpy as np
 from symq.laws.counts import from_ratios
 from symq.quantities.arithmetics import Arithmetic, Numbers
 
-_LEADING_BITS = 8
+_LEADING_BITS = 9
 _WIDTH = Fraction(2, 2**_LEADING_BITS)  # ε
 _LEAST_SIZE = 2
 """Clusters pay where they hold, on average, this many times for each term of their series."""

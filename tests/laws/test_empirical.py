@@ -31,7 +31,7 @@ def times(monkeypatch):
     """Few times in fewer clusters, which then take the route of a million."""
     monkeypatch.setattr(empirical, "_CLUSTERED_FROM", 1)
     generator = np.random.default_rng(1)
-    return [0.0, 0.0, *(centre * (1 + generator.random() / 200) for centre in (0.01, 0.7, 3) for _ in range(200))]
+    return [0.0, 0.0, *(centre * (1 + generator.random() / 400) for centre in (0.01, 0.7, 3) for _ in range(200))]
 
 
 def direct(times, rate, j):
