@@ -28,7 +28,7 @@ def error(queue: Queue, k: Any) -> Quantity:
     """
     require_mg1(queue)
     whole_array(k, "k", limit=limits.STATES)
-    return 2 * queue.tail(k, at="departure")
+    return queue.tail(k, at="departure") * 2
 
 
 def geometric_bound(queue: Queue, k: int) -> Bound:

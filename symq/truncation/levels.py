@@ -64,7 +64,7 @@ def level(queue: Queue, tolerance: Any, *, method: Literal["exact", "geometric",
 def _geometric_level(queue: Queue, tolerance: sp.Expr) -> int:
     if sign(formula(tolerance - 2)) >= 0:
         return 0
-    needed = (2 / formula(tolerance)).log() / decay_base(queue).log()
+    needed = formula(2 / tolerance).log() / decay_base(queue).log()
     near = int(exact(needed.evalf(10 + max(int(float(needed.log()) / math.log(10)), 0))) + sp.S.Half)
     bound = geometric_bound(queue, near).value
     assert bound is not None
@@ -76,8 +76,8 @@ def _least_errors(queue: Queue, k: int) -> Iterator[Quantity]:
     # P(X > k) is the chance that a random walk ever reaches k, which it can do in stages.
     yield 2 * (error(queue, _PROBES[-1]) / 2) ** math.ceil(k / _PROBES[-1])
     if heavy_tail(queue):  # P(X > k) ≥ B/(1 + B) for any B ≤ E(A - k)⁺
-        excess = k * queue.service.survival(2 * k / queue.arrival_rate)
-        yield 2 * excess / (1 + excess)
+        excess = queue.service.survival(2 * k / queue.arrival_rate) * k
+        yield excess * 2 / (excess + 1)
 
 
 class _Search:

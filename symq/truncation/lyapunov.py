@@ -68,7 +68,7 @@ def drift(queue: Queue, beta: Any) -> Drift:
         transform,
         applied(_DELTA.at, weight, transform),
         applied(_L.at, weight, transform),
-        1 + mean_weight(queue, beta),
+        mean_weight(queue, beta) + 1,
         queue,
         beta,
     )
