@@ -126,7 +126,7 @@ def _bound(output: OutputFlags, queue: Queue, reference: Queue, bound: Bound) ->
         beta = bound.constants["beta"].expr if bound.norm == "v" else 1
         entry["value"] = _number(output, lambda: bound.value)
         entry["distance"] = _number(output, lambda: stability.distance(queue, reference, beta))
-        if not any(isinstance(entry[key], tables.Missing) for key in ("value", "distance")):
+        if not output.certify and not any(isinstance(entry[key], tables.Missing) for key in ("value", "distance")):
             truth = stability.distance(queue, reference, beta)
             if truth > 0:
                 entry["ratio"] = tables.number(bound.value / truth, _RATIO_DIGITS)
@@ -165,6 +165,8 @@ def _text(model: str, report: dict[str, Any]) -> str:
         if norm == "v" and "beta" in entry["constants"]:
             norm += f", beta {tables.cell(entry['constants']['beta'])}"
         rows.append([name, norm, entry["value"], entry.get("ratio", "")])
+    if not any("ratio" in entry for entry in bounds.values()):
+        rows = [row[:-1] for row in rows]
     parts = [
         tables.paragraph(f"{stand_in} of rate {tables.cell(reference['rate'])}."),
         _side_by_side(measures, model, reference["model"]),

@@ -1,4 +1,5 @@
 from fractions import Fraction
+from itertools import pairwise
 
 import mpmath
 import numpy as np
@@ -34,10 +35,10 @@ def by_quadrature(function, edges):
     """∫|function| in mpmath, split at each sign change that a fine grid shows."""
     with mpmath.workdps(20):
         grid = [mpmath.mpf(t) for t in np.geomspace(1e-3, 40, 150)]
-        brackets = [(a, b) for a, b in zip(grid, grid[1:], strict=False) if function(a) * function(b) < 0]
+        brackets = [(a, b) for a, b in pairwise(grid) if function(a) * function(b) < 0]
         brackets = [(a, b) for a, b in brackets if not any(a <= edge <= b for edge in edges)]
         cuts = sorted([0, *edges, *(mpmath.findroot(function, b, solver="anderson") for b in brackets), 50, mpmath.inf])
-        return sum(abs(mpmath.quad(function, ends)) for ends in zip(cuts, cuts[1:], strict=False))
+        return sum(abs(mpmath.quad(function, ends)) for ends in pairwise(cuts))
 
 
 @pytest.mark.parametrize(
