@@ -23,6 +23,7 @@ from symq.quantities.arithmetics.objects import apply
 Error = Any  # one float for every entry, or an array shaped like the values
 _LIBRARY = 2 * ROUNDOFF  # of NumPy's exp, log and power
 _HASTY_ERROR = 8192 * ROUNDOFF
+_GENTLE = {"sin": np.sin, "cos": np.cos, "atan": np.arctan}  # no slope is above 1
 _LN2 = math.log(2)
 
 
@@ -490,9 +491,15 @@ class Floats(Arithmetic):
         mantissas, exponents = zip(*(part._split() for part in parts), strict=True)
         return FloatNumbers(self, joined(list(mantissas)), error, positive, joined(list(exponents)))
 
-    # Special functions go through balls, which know their errors at every argument and have no range.
+    # Most special functions go through balls, which know their errors at every argument and have no range.
 
     def _special(self, name: str, *args: Any) -> Numbers:
+        if name in _GENTLE and args[0].exponent is None:
+            x = args[0].value
+            with np.errstate(under="ignore"):
+                value = _GENTLE[name](x)
+                slope = 1 / np.maximum(np.abs(x), 1) if name == "atan" else 1.0
+                return args[0]._signed(value, np.abs(x) * args[0]._small_error() * slope + np.abs(value) * _LIBRARY)
         return self.through_balls(lambda *balls: balls[0].ar.special(name, *balls), *args)
 
     def through_balls(self, function: Callable[..., Any], *args: FloatNumbers) -> Numbers:
