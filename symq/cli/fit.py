@@ -102,7 +102,7 @@ def _report(fits: Fits, measured: Measured) -> dict[str, Any]:
     if zeros and fits.method == "likelihood":
         notes["zeros"] = "The zeros are an atom, Deterministic(value=0), beside a law fitted to the other times."
     if fits.method == "likelihood" and any(fitted.family == "phase_type" for fitted in fits):
-        notes["phase_type"] = "The phase_type law matches the moments of all the times, and suits GI/PH/1."
+        notes["phase_type"] = "The phase_type law is fitted by moments to all the times, and suits GI/PH/1."
     if min(fitted.ks_distance for fitted in fits) > _KOLMOGOROV_5_PERCENT / math.sqrt(law._size):
         notes["fits"] = (
             "Each of these laws is further from the times than chance explains. "

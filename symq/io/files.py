@@ -7,7 +7,7 @@ import warnings
 from typing import Literal, NamedTuple
 
 from symq.errors import InvalidInput
-from symq.io.reader import delimited, sources, times, workbooks
+from symq.io.reader import columns, delimited, sources, times, workbooks
 from symq.io.reader.options import Reading
 from symq.laws import Empirical
 
@@ -67,7 +67,8 @@ class Measured(NamedTuple):
 
 def read(path: str | os.PathLike[str], reading: Reading) -> Measured:
     data = sources.content(path, reading)
-    column = (workbooks if workbooks.is_workbook(data) else delimited).table(data, reading).column(reading)
+    table = (workbooks if workbooks.is_workbook(data) else delimited).table(data, reading)
+    column = columns.column(table, reading)
     law, unit = times.law_of(column)
     return Measured(law, column.name, unit)
 

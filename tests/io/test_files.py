@@ -99,6 +99,8 @@ def test_columns_by_name_or_number(read):
     text = "ID,Wait (s),wait,Service_time\n1,5,6,7\n2,8,9,10\n"
     for column, want in [("wait", 6), ("Wait (s)", 5), ("service time", 7), (2, 5), ("4", 7)]:
         assert read(text, column).samples[0] == want
+    with pytest.raises(InvalidInput, match="no column 'b'; its columns are 'Who', 'Wait'"):
+        read("Who,Wait\na,1\nb,2\nc,3\n", "b")
     assert read("ID,Wait (s)\n1,5\n2,8\n", "wait").samples[0] == 5
     assert read("# id wait\n1 5.5\n2 8.5\n", "wait").samples[0] == 5.5
     assert read("ID,2024\n1,5\n2,8\n", "2024").samples.tolist() == [5, 8]

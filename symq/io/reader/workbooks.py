@@ -44,7 +44,7 @@ def table(data: bytes, reading: Reading) -> Table:
         raise reading.error(f"there is no sheet {quoted(reading.sheet)}; the sheets are {titles}")
     tables = {sheet.title: Table(_rows(sheet, reading), None) for sheet in sheets if sheet.sheet_state == "visible"}
     filled = {title: table for title, table in tables.items() if table.kinds}
-    fitting = {title: table for title, table in filled.items() if table.has_name(reading.column)} or filled
+    fitting = {title: table for title, table in filled.items() if table.named(reading.column)} or filled
     if len(fitting) > 1:
         titles = listed([quoted(title) for title in fitting])
         raise reading.error(f"several sheets may hold the times: {titles}; choose one with {reading.option('sheet')}")
