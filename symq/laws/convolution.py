@@ -27,12 +27,12 @@ from symq.quantities.arithmetics.balls import Balls
 from symq.quantities.arithmetics.floats import Floats
 from symq.quantities.arithmetics.multiprecision import MultiprecisionNumbers
 from symq.quantities.mesh import Mesh, spans
-from symq.quantities.times import Instants, derivative_order
+from symq.quantities.times import Instants
 
 Equations = Callable[[LawOnMesh], Numbers]
 
 MOST_LEVELS = 400
-_FLOAT_WORK, _PRECISE_WORK = 8_000_000, 600_000  # cells·degree², in one mesh
+_FLOAT_WORK, _PRECISE_WORK = 8_000_000, 50_000_000
 _FLOAT_BITS = 34
 _SAFETY = 4
 
@@ -55,10 +55,8 @@ def converged(
         floats.point = ar.plain.point
         rough_times = Instants(floats.decimals(times.approx), lambda i: ar.value(times.exact(i)))
         rough, cells = _refined(floats, law, rough_times, equations, plan)
-    if plan.work(cells, _wanted_bits(ar)) <= _PRECISE_WORK:
-        precise = _precisely(ar, law, times, equations, plan, cells // 2)
-        if precise is not None:
-            return precise
+    if plan.affords(ar, cells // 2) and (found := _precisely(ar, law, times, equations, plan, cells // 8)) is not None:
+        return found
     if isinstance(ar, Balls):  # the view says how many digits this error leaves
         return floats.raised(rough, ar)
     raise PrecisionError(
@@ -80,16 +78,15 @@ def _precisely(ar: Arithmetic, law: Law, times: Instants, equations: Equations, 
 def _refined(
     ar: Arithmetic, law: Law, times: Instants, equations: Equations, plan: _Plan, cells: int = 0
 ) -> tuple[Any, int]:
-    """The solution, and the cells a level that it took. One short of its digits is None if it has no radius."""
+    """The solution, and the cells a level that it took. It is None where evalf could not have its digits."""
     in_floats, bits = isinstance(ar.plain, Floats), _wanted_bits(ar)
-    budget = (_FLOAT_WORK if in_floats else _PRECISE_WORK) / (1 + derivative_order(ar))
 
     def solved(cells: int) -> Numbers:
         mesh = Mesh(ar, plan.width(cells, bits), cells, _degree(cells, bits), times.numbers)
         return mesh.at_times(equations(LawOnMesh(mesh, law, times)))
 
     cells = max(cells, plan.least_cells)
-    if plan.work(2 * cells, bits) > 2 * budget:
+    if not plan.affords(ar, 2 * cells):
         if in_floats:
             raise PrecisionError("the law is too narrow for a mesh, or too many derivatives are asked for")
         return None, cells
@@ -101,10 +98,10 @@ def _refined(
         missing = gap.log2() > np.maximum(np.maximum(fine.log2(), plan.floor) - bits, -1060 if in_floats else -np.inf)
         gaps.append(gap.log2())
         is_rounding = len(gaps) > 3 and (gaps[-1] > gaps[-4] - 1)[missing].all()
-        if not missing.any() or is_rounding or plan.work(2 * cells, bits) > budget:
+        if not missing.any() or is_rounding or not plan.affords(ar, 2 * cells):
             break
         coarse = fine
-    if missing.any() and not (in_floats or isinstance(ar.plain, Balls)):
+    if missing.any() and not (in_floats or plan.is_fallback):
         return None, cells
     error = gap * _SAFETY + fine.majorant() * Fraction(64, 2**ar.plain.bits)
     return fine.widened(error + Fraction(1, 2**1050) if in_floats else error), cells
@@ -136,6 +133,8 @@ class _Plan:
     least_cells: int
     floor: float
     """log2 of the size below which the error is absolute."""
+    is_fallback: bool
+    """Balls stand in for floats that fell short, and the view will come back for more bits."""
 
     @classmethod
     def of(cls, ar: Arithmetic, law: Law, times: Instants, rate: sp.Expr, floor: float) -> _Plan:
@@ -155,6 +154,7 @@ class _Plan:
             tuple(filter(_is_singular, parts)),
             2 ** max(3, math.ceil(-math.log2(max(min(spreads), 1e-30)))),
             math.log2(floor) if floor else -math.inf,
+            isinstance(ar.plain, Balls),
         )
         shortest = min(plan.scale, plan.earliest)
         levels = math.log2(plan.horizon) - math.log2(shortest) if shortest > 1e-200 else math.inf
@@ -174,9 +174,14 @@ class _Plan:
         unit = sp.S.One if self.unit is None else self.unit
         return unit * sp.Integer(2) ** math.floor(math.log2(width / float(unit)) + 1e-9)
 
-    def work(self, cells: int, bits: int) -> int:
-        levels = spans(self.horizon / float(self.width(cells, bits)), cells)
-        return sum(stop - start for start, stop in levels) * _degree(cells, bits) ** 2
+    def affords(self, ar: Arithmetic, cells: int) -> bool:
+        """Whether this mesh takes no more than some seconds in floats, or about a minute for digits that were asked."""
+        bits = _wanted_bits(ar)
+        degree, levels = _degree(cells, bits), spans(self.horizon / float(self.width(cells, bits)), cells)
+        work = sum(stop - start for start, stop in levels) * degree**2 * (1 + ar.total_order)
+        if isinstance(ar.plain, Floats):
+            return work <= _FLOAT_WORK
+        return work * (degree + min(cells, 128)) <= _PRECISE_WORK // (8 if self.is_fallback else 1)
 
 
 def _fixed(ar: Arithmetic, law: Law) -> Law:
@@ -218,7 +223,7 @@ def _early_mass(law: Any, t: float) -> float:
 
 def _refuse_kinks(ar: Arithmetic, law: Law, times: Instants, unit: sp.Expr, largest: sp.Expr) -> None:
     """The mesh stays put under differentiation, so it cannot follow an atom, nor a break past the first order."""
-    order = derivative_order(ar)
+    order = ar.total_order
     for _, part in law._components:
         for time in _breaks(part) if order > 1 or isinstance(part, Deterministic) else ():
             try:

@@ -15,7 +15,6 @@ import numpy as np
 from symq.quantities.arithmetics import Numbers, Unresolved
 from symq.quantities.arithmetics.floats import FloatNumbers, Floats
 from symq.quantities.arithmetics.series import SeriesNumbers
-from symq.quantities.times import derivative_order
 
 _DIRECT_TERMS = 16
 _DIRECT_PAIRS = 128**2
@@ -65,9 +64,7 @@ def _inverse(matrix: Numbers) -> Numbers:
             inverse = ar.number(np.linalg.inv(matrix.approx()))
         except np.linalg.LinAlgError:
             raise Unresolved from None
-    for _ in range(
-        0 if isinstance(ar, Floats) else math.ceil(math.log2(ar.bits / 40)) + derivative_order(ar).bit_length()
-    ):
+    for _ in range(0 if isinstance(ar, Floats) else math.ceil(math.log2(ar.bits / 40)) + ar.total_order.bit_length()):
         inverse = inverse + product(inverse, ar.identity(len(matrix)) - product(matrix, inverse))
     return inverse
 

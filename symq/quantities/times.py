@@ -89,8 +89,3 @@ class Instants:
             count = int(nearest[i])
             wholes[i] = count - (ar.sign(self.exact(i) - count * unit, smooth=smooth(count)) < 0)
         return wholes
-
-
-def derivative_order(ar: Any) -> int:
-    """How many derivatives an arithmetic takes in all."""
-    return ar.order + derivative_order(ar.base) if ar.depth else 0

@@ -66,6 +66,12 @@ class Component(Model):
             cure = "" if self.dual else '; start "idle" or "fresh", for which no coupling bound exists'
             raise InvalidInput(f"{self.law!r} has an infinite mean, so it has no equilibrium residual{cure}")
 
+    def sketch(self, curve: Curve, meet: str, times: np.ndarray) -> np.ndarray:
+        """Floats that are right to a millionth of the load, or of 1: enough for a picture."""
+        with Floats() as ar:
+            floor = 2.0**14 * min(float(self.queue._load), 1)
+            return self.numbers(ar, curve, meet, Times(times).instants(ar), floor).approx()
+
     def on_mesh(self, curve: Curve, meet: str) -> bool:
         """Whether floats solve convolution equations for it."""
         if phases := self.law._phases:

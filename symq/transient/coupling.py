@@ -22,7 +22,7 @@ from symq.transient.probabilities import STARTS, Start, limit
 
 Meet = Literal["idle", "same_state"]
 TAILS = {0: Curve.TAIL_OF_ORDER_0, 1: Curve.TAIL_OF_ORDER_1, None: Curve.COUPLING_TAIL}
-_NAMES = {0: "APPROX 1", 1: "APPROX 2", None: "APPROX 3"}
+NAMES = {0: "APPROX 1", 1: "APPROX 2", None: "APPROX 3"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,7 +69,7 @@ def coupling_bound(queue: Queue, t: Any, start: Start = "idle", order: int | Non
     """
     component, times, order = Component(queue), Times(t), checked_order(order)
     _check_meet(component, meet)
-    method = f"coupling ({_NAMES[order]}{', at the same state' if meet == 'same_state' else ''})"
+    method = f"coupling ({NAMES[order]}{', at the same state' if meet == 'same_state' else ''})"
     if reason := void_reason(component, choice(start, "start", STARTS), meet):
         return Bound(value=None, method=method, norm="absolute", reason=reason)
     tail = Quantity(CurveAt(component, TAILS[order], meet, times))

@@ -12,7 +12,7 @@ from symq.errors import NoClosedForm
 from symq.laws.counts import from_ratios
 from symq.quantities.arithmetics import Arithmetic, Numbers
 from symq.quantities.formulas import Formula
-from symq.quantities.times import Instants, derivative_order
+from symq.quantities.times import Instants
 from symq.transient.curves import Curve
 
 MOST_REPAIRS = 100_000
@@ -42,7 +42,7 @@ _FIRST_REPAIRS = {
 
 def numbers(ar: Arithmetic, curve: Curve, rate: sp.Expr, d: sp.Expr, times: Instants) -> Numbers:
     # The term that starts at t = n·d has n - 1 derivatives there; after a fresh repair, one fewer.
-    fresh, order, t = curve.start == "fresh", derivative_order(ar), times.numbers
+    fresh, order, t = curve.start == "fresh", ar.total_order, times.numbers
     repairs = times.multiples(d, lambda n: n - fresh > order or (n > 2 and curve in _FIRST_REPAIRS))
     if curve in _FIRST_REPAIRS:
         first, second = ar.where(repairs >= 1, d, t), ar.where(repairs >= 2, d, ar.where(repairs >= 1, t - d, 0))

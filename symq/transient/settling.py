@@ -26,8 +26,8 @@ from symq.transient.coupling import factor, void_reason
 from symq.transient.curves import Curve
 from symq.transient.probabilities import STARTS, Start, limit
 
-Ratio = Callable[[Arithmetic, Instants], Numbers]
-"""A distance from the limit, over the tolerance."""
+Ratio = Callable[[Arithmetic, Instants, int], Numbers]
+"""A distance from the limit, over the tolerance. The last argument is how many bits it may fall short."""
 
 _EQUATION = "the last t at which the distance of the idle probability from its limit equals the tolerance"
 _SPREAD = np.sort(np.arange(1, 257) * (math.sqrt(5) - 1) / 2 % 1)  # uneven, so that no period can hide between them
@@ -65,9 +65,10 @@ def _settling_time(ar: Arithmetic, component: Component, tolerance: sp.Expr, sta
     falls = method == "coupling" or component.dual or component.law._kendall == "M"
     if not falls:
         ar.estimate('a search cannot show that no later crossing exists (method="coupling" can be proved)')
-    floor = max(float(ar.value(tolerance)), 1e-300)
+    size = max(float(ar.value(tolerance)), 1e-300)
 
-    def ratio(ar: Arithmetic, times: Instants) -> Numbers:
+    def ratio(ar: Arithmetic, times: Instants, slack: int = 0) -> Numbers:
+        floor = size * 2.0**slack
         if method == "coupling":
             tail = component.numbers(ar, Curve.COUPLING_TAIL, "idle", times, floor)
             return tail * factor(component, start)._node.compute(ar) / tolerance
@@ -77,7 +78,7 @@ def _settling_time(ar: Arithmetic, component: Component, tolerance: sp.Expr, sta
         return abs(component.numbers(ar, curve, "idle", times) - limit(component, "busy")._node.compute(ar)) / tolerance
 
     def search(plain: Arithmetic) -> tuple[float, float] | None:
-        return _last_crossing(plain, ratio, _horizon(plain, component, floor, start, method))
+        return _last_crossing(plain, ratio, _horizon(plain, component, size, start, method))
 
     with Floats() as floats:
         floats.point = ar.plain.point
@@ -125,9 +126,12 @@ def _last_crossing(ar: Arithmetic, ratio: Ratio, horizon: float) -> tuple[float,
     Each pass samples the crossing, and every later peak that may reach 1 between its samples.
     """
     times = sizes = signs = np.empty(0)
-    new = horizon * np.concatenate([_SPREAD, 2.0 ** -np.arange(0, 40, 2)])
+    parts = [horizon * _SPREAD, horizon * 2.0 ** -np.arange(0, 40, 2)]
     for step in range(_PASSES):
-        values = ratio(ar, Instants(ar.number(new)))
+        new, slack = np.concatenate(parts), max(20 - 10 * step, 0)  # the first passes only find the place
+        values = ratio(ar, Instants(ar.number(new)), slack)
+        if slack and (unsure := np.isnan((values - 1).signs()) & (np.abs(values.approx() - 1) < 1e-3)).any():
+            values, new = values[np.flatnonzero(~unsure)], new[~unsure]
         times, order = np.unique(np.concatenate([times, new]), return_index=True)
         sizes = np.concatenate([sizes, np.minimum(values.approx(), 1e300)])[order]
         signs = np.concatenate([signs, (values - 1).signs()])[order]
@@ -142,12 +146,11 @@ def _last_crossing(ar: Arithmetic, ratio: Ratio, horizon: float) -> tuple[float,
         parts = [times[i - 1] + (times[i + 1] - times[i - 1]) * _SPREAD[::8] for i in peaks[-16:]]
         if last >= 0:
             low, high = times[last], times[after]
-            if high - low > (1e-10 if after == last + 1 else 2e-10) * low and (after == last + 1 or step < 4):
+            if high - low > (1e-10 if after == last + 1 else 2e-10) * low and (after == last + 1 or step < 5):
                 share = (sizes[last] - 1) / max(sizes[last] - sizes[after], 1e-300)
                 parts.append(low + (high - low) * np.clip(np.concatenate([share + _LADDER, _SPREAD[::4]]), 0, 1))
             if step == 0:
                 parts.append(low + (times[min(last + 32, len(times) - 1)] - low) * _SPREAD)
         if not parts:
             return None if last < 0 else (float(times[last]), float(times[after]))
-        new = np.concatenate(parts)
     raise Unresolved

@@ -1,0 +1,224 @@
+"""symq availability."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from symq.cli import options
+from symq.cli.options import FileFlags, OutputFlags, Plot, flag_groups, text_option
+from symq.errors import InvalidInput, NotCertifiable, PrecisionError, UnsupportedModel
+
+if TYPE_CHECKING:
+    import sympy as sp
+
+    from symq.quantities.quantity import Quantity
+    from symq.queues import Queue
+
+_ORDERS = {"0": 0, "1": 1, "all": None}
+_STARTS = {
+    "idle": "It works at t = 0.",
+    "busy": "At t = 0 a repair is found in progress, with the equilibrium residual time left.",
+    "fresh": "A repair begins at t = 0.",
+}
+_MOST_ROWS = 1_000
+
+
+@dataclass(frozen=True)
+class _TableFlags(OutputFlags):
+    digits: Annotated[int, typer.Option(metavar="N", help="Significant digits, all of them right.")] = 6
+
+
+@dataclass(frozen=True)
+class _ComponentFlags:
+    failure_rate: Annotated[str | None, text_option("RATE", "Failures per unit of working time.")] = None
+    repair: Annotated[str | None, text_option("LAW", 'Law of the repair time, such as "det(4)".')] = None
+    repair_file: Annotated[str | None, text_option("FILE", "Measured repair times.")] = None
+    repair_column: Annotated[str | None, text_option("NAME", "Column of --repair-file.")] = None
+
+    def queue(self, files: FileFlags) -> Queue:
+        from symq.quantities.models import positive
+        from symq.quantities.symbols import names
+        from symq.queues import Queue
+
+        if self.failure_rate is None:
+            raise InvalidInput("give --failure-rate, which is 1 over the mean time to failure")
+        rate = _constant("--failure-rate", self.failure_rate)
+        positive(rate, "--failure-rate")
+        repair = options.law("repair", self.repair, self.repair_file, self.repair_column, files)
+        if repair is None:
+            raise InvalidInput('give --repair, such as "exp(mean=2)" or "det(4)", or --repair-file')
+        if repair.free_symbols:
+            raise InvalidInput(f"--repair: no value for {names(repair.free_symbols)}; write a number")
+        if repair._may_vanish:
+            positive(repair._moment(1), "the mean repair time")
+        return Queue(arrival_rate=rate, service=repair, capacity=1)
+
+
+@flag_groups
+def availability(
+    component: _ComponentFlags,
+    times: Annotated[str | None, text_option("T,T,...", "The times of the table.", "--times")] = None,
+    until: Annotated[str | None, text_option("T", "Or: ten equal steps up to this time.")] = None,
+    start: Annotated[str, typer.Option(metavar="STATE", help="idle (working), busy or fresh.")] = "idle",
+    order: Annotated[str, typer.Option(metavar="N", help="Of the bound: 0, 1 or all arrivals.")] = "all",
+    meet: Annotated[str, typer.Option(metavar="WHEN", help="Of the bound: idle or same_state.")] = "idle",
+    tolerance: Annotated[str, typer.Option(metavar="X", help="For the settling time.")] = "1e-4",
+    plot: Plot = None,
+    *,
+    output: _TableFlags,
+    files: FileFlags,
+) -> None:
+    """Tabulate the availability of a repairable part over time.
+
+    The part fails at a constant rate while it works, and is then repaired. A busy start is a repair found in
+    progress, and a fresh one begins at 0. The bound is on the distance of the availability from its limit.
+
+    \b
+    Examples:
+      symq availability --failure-rate 0.1 --repair "erlang(phases=5, mean=1)"
+      symq availability --failure-rate 1e-9 --repair "det(4)" --times 1,4,24
+      symq availability --failure-rate 0.01 --repair-file repairs.csv \\
+          --repair-column Time --start fresh --plot availability.png
+    """
+    from symq import transient
+    from symq.cli import reports
+    from symq.io import tables
+    from symq.io.plots import style
+    from symq.quantities.inputs import choice
+    from symq.quantities.models import positive
+    from symq.quantities.quantity import formula
+
+    begin, meeting = choice(start, "--start", _STARTS), choice(meet, "--meet", ("idle", "same_state"))
+    arrivals, within = _ORDERS[choice(order, "--order", _ORDERS)], _constant("--tolerance", tolerance)
+    positive(within, "--tolerance")
+    asked = _asked_times(times, until)
+    if plot is not None:
+        style.check_path(plot)
+    queue = component.queue(files)
+    transient.coupling_bound(queue, 0, begin, arrivals, meeting)  # refuses a wrong --meet before any work
+    limits = [
+        output.number(f(queue, math.inf, begin)) for f in (transient.idle_probability, transient.busy_probability)
+    ]
+    settling = _settling_time(queue, within, begin, output)
+    instants = asked or _round_times(queue, settling)
+    bound = transient.coupling_bound(queue, instants, begin, arrivals, meeting)
+    columns = {
+        "times": [tables.number(formula(t), 15) for t in instants],
+        "idle_probability": _column(lambda t: transient.idle_probability(queue, t, begin), instants, output),
+        "busy_probability": _column(lambda t: transient.busy_probability(queue, t, begin), instants, output),
+    }
+    if bound.value is not None:
+        columns["coupling_bound"] = _column(
+            lambda t: transient.coupling_bound(queue, t, begin, arrivals, meeting).value, instants, output
+        )
+    if plot is not None:
+        from symq.io.plots.availability import availability as draw
+
+        mean = queue.service._moment(1)
+        with style.picture(plot) as (ax,):
+            draw(queue, (max(asked) if asked else min(instants[-1], 10 * mean)) or 1, start=begin, ax=ax)
+    said = tables.number(formula(within), 15)
+    if output.json:
+        report = reports.understood(queue, output.digits) | {"start": begin} | columns
+        report.setdefault("coupling_bound", tables.Missing("void", str(bound.reason)))
+        report |= {"bound_method": bound.method, "idle_limit": limits[0], "busy_limit": limits[1]}
+        report |= {"tolerance": said, "settling_time": settling}
+        print(tables.to_json(report | {"settling_method": "coupling" if output.certify else "exact"}))
+        return
+    rate, mean, load = (tables.cell(v) for k, v in reports.understood(queue, 6).items() if k in _SAID_BACK)
+    print(tables.paragraph(f"{queue.kendall}: repair {queue.service!r}"))
+    print(f"failure rate {rate}, mean repair time {mean}, load {load}\n{_STARTS[begin]}\n")
+    heads = ("t", "availability", "unavailability", "bound")[: len(columns)]
+    print(tables.table([heads, *zip(*columns.values(), strict=True), ("limit", *limits)]), end="\n\n")
+    about = (
+        f"is on |availability - limit|, by {bound.method}" if bound.value is not None else f"is void: {bound.reason}"
+    )
+    print(tables.paragraph(f"The bound {about}."))
+    if isinstance(settling, tables.Missing):
+        print(tables.paragraph(f"No settling time: {settling.reason}."))
+    else:
+        proved = "By APPROX 3, the" if output.certify else "The"
+        sentence = f"availability stays within {tables.cell(said)} of its limit from t = {tables.cell(settling)} on."
+        print(tables.paragraph(f"{proved} {sentence}"))
+
+
+_SAID_BACK = ("arrival_rate", "mean_service_time", "load")
+
+
+def _constant(flag: str, text: str) -> sp.Expr:
+    from symq.quantities.symbols import names
+
+    value = options.number(flag, text)
+    if value.free_symbols:
+        raise InvalidInput(f"{flag}: no value for {names(value.free_symbols)}; write a number")
+    return value
+
+
+def _asked_times(times: str | None, until: str | None) -> list[sp.Expr]:
+    from symq import limits
+    from symq.quantities.models import non_negative, positive
+
+    if times is not None and until is not None:
+        raise InvalidInput("give --times or --until, not both")
+    if until is not None:
+        positive(last := _constant("--until", until), "--until")
+        return [last * step / 10 for step in range(11)]
+    texts = [] if times is None else times.split(",")
+    limits.check(len(texts), _MOST_ROWS, "the number of --times")
+    values = [_constant("--times", text) for text in texts]
+    for value in values:
+        non_negative(value, "each of --times")
+    return values
+
+
+def _round_times(queue: Queue, settling: Any) -> list[sp.Expr]:
+    """0, and then 1, 2, 5, 10, … from a tenth of a typical time until the limit may be trusted."""
+    import sympy as sp
+
+    from symq.io.tables import Missing
+
+    typical = float(min(queue.service._moment(1), 1 / queue.arrival_rate))
+    last = 100 * typical if isinstance(settling, Missing) else float(getattr(settling, "upper", settling))
+    first, last = math.floor(math.log10(typical) - 0.5), max(last, 2 * typical)
+    decades = range(first, math.ceil(math.log10(last)) + 1)
+    times = [
+        digit * sp.Integer(10) ** power for power in decades for digit in ((1, 2, 5) if len(decades) < 8 else (1,))
+    ]
+    return [sp.S.Zero, *times[: sum(1 for time in times if time < last) + 1]]
+
+
+def _settling_time(queue: Queue, tolerance: sp.Expr, start: Any, output: OutputFlags) -> Any:
+    from symq import transient
+    from symq.io.tables import Missing
+
+    try:
+        method: Any = "coupling" if output.certify else "exact"
+        return _cell(transient.settling_time(queue, tolerance, start=start, method=method), output)
+    except (InvalidInput, NotCertifiable, PrecisionError, UnsupportedModel) as error:
+        return Missing("unknown", str(error).replace('use method="exact"', "leave out --certify"))
+
+
+def _column(measure: Any, times: list[sp.Expr], output: OutputFlags) -> list[Any]:
+    """All the times from one solution, or if one of them is hard, each by itself."""
+    from symq import limits
+    from symq.quantities import views
+    from symq.quantities.inputs import whole
+
+    digits = whole(output.digits, "the number of digits", least=1, limit=limits.DIGITS)
+    try:
+        return list(measure(times).enclose(digits) if output.certify else views.decimals(measure(times)._node, digits))
+    except PrecisionError:
+        return [_cell(measure(time), output) for time in times]
+
+
+def _cell(quantity: Quantity, output: OutputFlags) -> Any:
+    from symq.io.tables import Missing
+
+    try:
+        return output.number(quantity)
+    except PrecisionError as error:
+        return Missing("unknown", str(error))

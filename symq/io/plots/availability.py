@@ -1,0 +1,51 @@
+"""Availability over time with its coupling bounds, as in Figure 1 of Atkinson (1995)."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from symq.errors import InvalidInput
+from symq.io.plots import style
+from symq.quantities.inputs import choice, exact, show
+from symq.quantities.models import positive
+from symq.quantities.symbols import names
+from symq.queues import Queue
+from symq.transient import coupling
+from symq.transient.component import Component
+from symq.transient.probabilities import STARTS, Start, limit
+
+__all__ = ["availability"]
+
+_POINTS = 401
+_DASHES = {0: (0, (6, 2)), 1: (0, (3, 1.5)), None: (0, (1, 1.5))}
+
+
+def availability(queue: Queue, until: Any, *, start: Start = "idle", ax: Any = None) -> Any:
+    """The idle probability from 0 to `until`, its limit, and APPROX 1, 2 and 3 on each side where they hold."""
+    component, horizon = Component(queue), exact(until, "until")
+    if symbols := queue.free_symbols | horizon.free_symbols:
+        raise InvalidInput(f"no value for {names(symbols)}; a picture needs numbers")
+    positive(horizon, "until")
+    curve = component.curve("idle", choice(start, "start", STARTS))
+    times = np.linspace(0, float(horizon), _POINTS)
+    exact_curve, steady = component.sketch(curve, "idle", times), float(limit(component, "idle"))
+    title = f"{queue.kendall}, load {show(queue._load.evalf(3)).removeprefix('about ')}, {start} at t = 0"
+    ax = style.axes(ax, "time t", "availability (idle probability)", title=title)
+    ax.plot(times, exact_curve, label="exact", zorder=3)
+    seen: list[Any] = [exact_curve, [steady]]
+    if coupling.void_reason(component, start, "idle") is None:
+        factor, side = float(coupling.factor(component, start)), 1 if start == "idle" else -1
+        for order, tail in coupling.TAILS.items():
+            bound = side * factor * component.sketch(tail, "idle", times)
+            (line,) = ax.plot(times, steady + bound, linestyle=_DASHES[order], label=coupling.NAMES[order])
+            ax.plot(times, steady - bound, linestyle=_DASHES[order], color=line.get_color(), alpha=0.5)
+            seen += [steady + bound, [steady - bound[-1]]]
+    ax.axhline(steady, color="grey", linewidth=0.8, label="limit")
+    low, high = np.concatenate(seen).min(), np.concatenate(seen).max()
+    if high > low:  # the far side of each bound starts as far away as the near one, and would squash the rest
+        ax.set_ylim(low - (high - low) / 12, high + (high - low) / 25)
+    ax.set_xlim(0, times[-1])
+    ax.legend(frameon=False)
+    return ax
