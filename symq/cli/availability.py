@@ -24,7 +24,9 @@ _STARTS = {
     "busy": "At t = 0 a repair is found in progress, with the equilibrium residual time left.",
     "fresh": "A repair begins at t = 0.",
 }
+_SAID_BACK = ("arrival_rate", "mean_service_time", "load")
 _MOST_ROWS = 1_000
+_NEGLIGIBLE = 1e-30
 
 
 @dataclass(frozen=True)
@@ -112,9 +114,7 @@ def availability(
         "busy_probability": _column(lambda t: transient.busy_probability(queue, t, begin), instants, output),
     }
     if bound.value is not None:
-        columns["coupling_bound"] = _column(
-            lambda t: transient.coupling_bound(queue, t, begin, arrivals, meeting).value, instants, output
-        )
+        columns["coupling_bound"] = _bounds(queue, instants, begin, arrivals, meeting, output)
     if plot is not None:
         from symq.io.plots.availability import availability as draw
 
@@ -144,9 +144,6 @@ def availability(
         proved = "By APPROX 3, the" if output.certify else "The"
         sentence = f"availability stays within {tables.cell(said)} of its limit from t = {tables.cell(settling)} on."
         print(tables.paragraph(f"{proved} {sentence}"))
-
-
-_SAID_BACK = ("arrival_rate", "mean_service_time", "load")
 
 
 def _constant(flag: str, text: str) -> sp.Expr:
@@ -200,6 +197,26 @@ def _settling_time(queue: Queue, tolerance: sp.Expr, start: Any, output: OutputF
         return _cell(transient.settling_time(queue, tolerance, start=start, method=method), output)
     except (InvalidInput, NotCertifiable, PrecisionError, UnsupportedModel) as error:
         return Missing("unknown", str(error).replace('use method="exact"', "leave out --certify"))
+
+
+def _bounds(queue: Queue, times: list[sp.Expr], start: Any, order: Any, meet: Any, output: OutputFlags) -> list[Any]:
+    """On a mesh, the digits of a bound that is long past mattering would cost more than the whole table."""
+    import numpy as np
+
+    from symq.io.tables import Missing
+    from symq.transient import coupling_bound
+    from symq.transient.component import Component
+    from symq.transient.coupling import TAILS
+
+    component, tiny = Component(queue), np.zeros(len(times), dtype=bool)
+    if order is None and component.on_mesh(TAILS[None], meet) and not output.certify:
+        tiny = component.is_below(TAILS[None], meet, times, _NEGLIGIBLE)
+    wanted = [time for time, skipped in zip(times, tiny, strict=True) if not skipped]
+    found = iter(
+        _column(lambda t: coupling_bound(queue, t, start, order, meet).value, wanted, output) if wanted else ()
+    )
+    below = Missing(f"< {_NEGLIGIBLE}", f"the bound is below {_NEGLIGIBLE}")
+    return [below if skipped else next(found) for skipped in tiny]
 
 
 def _column(measure: Any, times: list[sp.Expr], output: OutputFlags) -> list[Any]:

@@ -35,6 +35,7 @@ MOST_LEVELS = 400
 _FLOAT_WORK, _PRECISE_WORK = 8_000_000, 50_000_000
 _FLOAT_BITS = 34
 _SAFETY = 4
+_UNDERFLOW = -1050
 
 
 def converged(
@@ -55,7 +56,8 @@ def converged(
         floats.point = ar.plain.point
         rough_times = Instants(floats.decimals(times.approx), lambda i: ar.value(times.exact(i)))
         rough, cells = _refined(floats, law, rough_times, equations, plan)
-    if plan.affords(ar, cells // 2) and (found := _precisely(ar, law, times, equations, plan, cells // 8)) is not None:
+    hopeless = not plan.affords(ar, cells // 2) or (plan.is_fallback and rough.log2().min() < _UNDERFLOW + 20)
+    if not hopeless and (found := _precisely(ar, law, times, equations, plan, cells // 8)) is not None:
         return found
     if isinstance(ar, Balls):  # the view says how many digits this error leaves
         return floats.raised(rough, ar)
@@ -95,7 +97,9 @@ def _refined(
         cells *= 2
         fine = solved(cells)
         gap = (fine.midpoint() - coarse.midpoint()).majorant()
-        missing = gap.log2() > np.maximum(np.maximum(fine.log2(), plan.floor) - bits, -1060 if in_floats else -np.inf)
+        missing = gap.log2() > np.maximum(
+            np.maximum(fine.log2(), plan.floor) - bits, _UNDERFLOW - 10 if in_floats else -np.inf
+        )
         gaps.append(gap.log2())
         is_rounding = len(gaps) > 3 and (gaps[-1] > gaps[-4] - 1)[missing].all()
         if not missing.any() or is_rounding or not plan.affords(ar, 2 * cells):
@@ -104,7 +108,8 @@ def _refined(
     if missing.any() and not (in_floats or plan.is_fallback):
         return None, cells
     error = gap * _SAFETY + fine.majorant() * Fraction(64, 2**ar.plain.bits)
-    return fine.widened(error + Fraction(1, 2**1050) if in_floats else error), cells
+    needed = cells // 8 if is_rounding and missing.any() else cells
+    return fine.widened(error + Fraction(2) ** _UNDERFLOW if in_floats else error), needed
 
 
 def _wanted_bits(ar: Arithmetic) -> int:

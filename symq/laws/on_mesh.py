@@ -38,6 +38,11 @@ class LawOnMesh:
         return self._mixed("survival")
 
     @cached_property
+    def ended(self) -> Numbers:
+        """P(S ≤ t), also where it is tiny."""
+        return self._mixed("ended")
+
+    @cached_property
     def limited_mean(self) -> Numbers:
         """E[min(S, t)], the integral of the survival function up to t."""
         return self._mixed("limited_mean")
@@ -88,6 +93,17 @@ class _Density:
                 at_times = ar.where(inside, law._smooth_survival(ar, self.times.numbers, near), at_times)
         return mesh.joined(at_nodes, at_times)
 
+    @cached_property
+    def ended(self) -> Numbers:
+        ar, law, t = self.mesh.ar, self.law, self.mesh.t
+        if isinstance(law, Weibull):
+            return -(-((t / law.scale) ** law.shape)).expm1()
+        if isinstance(law, LogNormal):  # 1/S is lognormal too
+            return law._replace(mu=-law.mu)._smooth_survival(ar, 1 / t, self.mesh.end)
+        if isinstance(law, GammaFamily):
+            return ar.special("lowergamma", law.shape, t * law.rate) / ar.special("gamma", law.shape)
+        return 1 - self.survival
+
     def _past(self, edge: sp.Expr) -> np.ndarray:
         return self.times.multiples(edge, lambda count: True) >= 1 if edge else np.ones(len(self.times), dtype=bool)
 
@@ -121,6 +137,13 @@ class _Atoms:
             starts = np.concatenate([[0], ends[:-1]])
             steps = (totals.take(starts) - totals.take(ends)) * (starts < ends)[:, None]
         return mesh.joined(mesh.values(steps) + self.longer.take(ends)[:, None], self._survival_at_times())
+
+    @cached_property
+    def ended(self) -> Numbers:
+        """Exactly 0 before the first atom, where rounding would swamp the other parts of a mixture."""
+        mesh = self.mesh
+        rights = np.repeat((mesh.lefts + mesh.widths).approx(), mesh.degree)
+        return (1 - self.survival) * (np.concatenate([rights, self.times.approx * (1 + 1e-13)]) >= self.sizes[0])
 
     def _survival_at_times(self) -> Numbers:
         """Floats cannot tell on which side of an atom a time lies if the two all but coincide."""

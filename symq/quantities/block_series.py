@@ -18,6 +18,7 @@ from symq.quantities.arithmetics.series import SeriesNumbers
 
 _DIRECT_TERMS = 16
 _DIRECT_PAIRS = 128**2
+_SUMMED_TERMS = 1024  # up to here floats do without a Fourier transform, so tiny terms keep their relative accuracy
 
 
 def product(left: Numbers, right: Numbers) -> Numbers:
@@ -25,31 +26,30 @@ def product(left: Numbers, right: Numbers) -> Numbers:
     return _bilinear(left, right, np.matmul, lambda a, b: a @ b)
 
 
-def convolve(left: Numbers, right: Numbers, length: int, *, decay: float = 0.0) -> Numbers:
-    """The first terms of a product of two series.
-
-    Terms that fall by `decay` bits a step keep their relative accuracy where a Fourier transform is used.
-    """
+def convolve(left: Numbers, right: Numbers, length: int) -> Numbers:
+    """The first terms of a product of two series."""
     return _bilinear(
         left[:length],
         right[:length],
-        lambda a, b: _float_convolve(a, b, length, decay),
+        lambda a, b: _float_convolve(a, b, length),
         lambda a, b: _convolve(a, b, length),
     )
 
 
-def solve(kernel: Numbers, forcing: Numbers, *, decay: float = 0.0) -> Numbers:
+def solve(kernel: Numbers, forcing: Numbers) -> Numbers:
     """The x with x + kernel·x = forcing, to the length of the forcing."""
     inverse = _inverse(kernel.ar.identity(kernel.shape[1]) + kernel[0])[None]
+    if isinstance(kernel.ar, Floats) and len(forcing) <= _SUMMED_TERMS // 2:
+        return _bilinear(kernel, forcing, lambda a, b: _substituted(a, inverse.approx()[0], b), product)
     # In floats each step costs more than its arithmetic, so Newton's iteration inverts the whole series at once.
     while isinstance(kernel.ar.plain, Floats) and (known := len(inverse)) < len(forcing):
         wanted = min(known, len(forcing) - known)
-        spill = convolve(kernel, inverse, known + wanted, decay=decay)[known:]
-        inverse = kernel.ar.concatenate([inverse, -convolve(inverse, spill, wanted, decay=decay)])
+        spill = convolve(kernel, inverse, known + wanted)[known:]
+        inverse = kernel.ar.concatenate([inverse, -convolve(inverse, spill, wanted)])
 
     def by_halves(rest: Numbers) -> Numbers:
         if len(rest) <= len(inverse):
-            return convolve(inverse, rest, len(rest), decay=decay)
+            return convolve(inverse, rest, len(rest))
         first = by_halves(rest[: len(rest) // 2])
         return kernel.ar.concatenate([first, by_halves((rest - convolve(kernel, first, len(rest)))[len(first) :])])
 
@@ -94,17 +94,43 @@ def _convolve(left: Numbers, right: Numbers, length: int) -> Numbers:
     return terms.reshape((rows, length, columns)).transpose((1, 0, 2))
 
 
-def _float_convolve(left: np.ndarray, right: np.ndarray, length: int, decay: float) -> np.ndarray:
+def _float_convolve(left: np.ndarray, right: np.ndarray, length: int) -> np.ndarray:
     terms = np.zeros((length, left.shape[1], right.shape[2]))
     if min(len(left), len(right)) <= _DIRECT_TERMS:
         for i, block in enumerate(right):
             terms[i : i + len(left)] += left[: length - i] @ block
         return terms
+    if right.shape[2] == 1 and length <= _SUMMED_TERMS:
+        for i, j in np.ndindex(left.shape[1:]):
+            sums = np.convolve(left[:, i, j], right[:, j, 0])[:length]
+            terms[: len(sums), i, 0] += sums
+        return terms
     from scipy import fft
 
     reach = len(left) + len(right) - 1
     size = fft.next_fast_len(reach, real=True)
-    tilt = np.exp2(min(decay, 1000 / length) * np.arange(length))[:, None, None]
+    tilt = np.exp2(_slope(left, right, length) * np.arange(length))[:, None, None]
     first, second = (fft.rfft(part * tilt[: len(part)], size, axis=0) for part in (left, right))
     terms[:reach] = fft.irfft(first @ second, size, axis=0)[: min(reach, length)]
     return terms / tilt
+
+
+def _substituted(kernel: np.ndarray, inverse: np.ndarray, forcing: np.ndarray) -> np.ndarray:
+    """Forward substitution, with the earlier terms latest first."""
+    count, size, _ = forcing.shape
+    row = (inverse @ kernel[1:count]).transpose((1, 0, 2)).reshape((size, -1))
+    terms = (inverse @ forcing)[::-1].reshape((count * size, -1)).copy()
+    for start in range((count - 1) * size, 0, -size):
+        terms[start - size : start] -= row[:, : len(terms) - start] @ terms[start:]
+    return terms.reshape(forcing.shape)[::-1]
+
+
+def _slope(left: np.ndarray, right: np.ndarray, length: int) -> float:
+    """The growth, in bits a step, that levels falling terms, lest a transform's noise bury the late ones."""
+    slopes = np.concatenate([[0], np.geomspace(1, 900, 160)]) / length
+    noise = -slopes * length / 4
+    for terms in (left, right):
+        places = np.unique(np.linspace(0, len(terms) - 1, 64).astype(int))
+        sizes = np.log2(np.maximum.reduceat(np.abs(terms).max(axis=(1, 2)), places))
+        noise = noise + (sizes + slopes[:, None] * places).max(axis=1)
+    return float(slopes[noise.argmin()])

@@ -121,12 +121,11 @@ class Mesh:
         given, parts, done = self.coefficients(forcing), [], 0
         known = given[:0]
         for (start, stop), blocks in zip(self.spans, self._blocks(kernel), strict=True):
-            rest, decay = given[done : done + stop - start, :, None], 0.0
+            rest = given[done : done + stop - start, :, None]
             if start:
                 known = self._coarsened(known)
-                decay = _decay(known)
-                rest = rest - block_series.convolve(blocks, known[:, :, None], stop, decay=decay)[start:]
-            parts.append(block_series.solve(blocks, rest, decay=decay)[:, :, 0])
+                rest = rest - block_series.convolve(blocks, known[:, :, None], stop)[start:]
+            parts.append(block_series.solve(blocks, rest)[:, :, 0])
             known, done = self.ar.concatenate([known, parts[-1]]), done + stop - start
         # The convolution is smoother than the forcing, so only that is interpolated.
         return self.curve(self.ar.concatenate(parts)) + self.roughness(forcing)
@@ -178,14 +177,6 @@ def spans(horizon: float, cells: int) -> list[tuple[int, int]]:
         horizon /= 2
         found.append((cells // 2, min(cells, math.floor(horizon) + 1)))
     return found
-
-
-def _decay(coefficients: Numbers) -> float:
-    """The bits by which a function falls in each cell, from its peaks in the second and the last quarter."""
-    sizes = coefficients[:, 0].log2().reshape((4, -1)).max(axis=1)
-    if not np.isfinite(sizes).all():
-        return 0.0
-    return float(max(min(sizes[0], sizes[1]) - sizes[3], 0) * 2) / len(coefficients)
 
 
 @lru_cache(maxsize=16)

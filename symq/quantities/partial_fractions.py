@@ -43,9 +43,9 @@ def _residues(rest: sp.Expr, factor: sp.Poly, multiplicity: int, t: sp.Symbol) -
         return sp.RootSum._new(sp.PurePoly(polynomial, root), summand)  # the constructor would factor it again
     a, b, c = factor.all_coeffs()
     centre, square = sp.factor(-b / (2 * a)), sp.factor((b**2 - 4 * a * c) / (4 * a**2))
-    even, odd, frequency = (
-        (sp.cos, sp.sin, sp.sqrt(-square)) if square.is_negative else (sp.cosh, sp.sinh, sp.sqrt(square))
-    )
+    # Each form holds for either sign. With symbols, take the one that is real where they are all 1.
+    turns = square.xreplace(dict.fromkeys(square.free_symbols, sp.S.One)).is_negative
+    even, odd, frequency = (sp.cos, sp.sin, sp.sqrt(-square)) if turns else (sp.cosh, sp.sinh, sp.sqrt(square))
     total = sp.S.Zero
     for power, weight in weights:
         # At the roots x = centre ± w, the weight is level ± slope·w.

@@ -72,6 +72,11 @@ class Component(Model):
             floor = 2.0**14 * min(float(self.queue._load), 1)
             return self.numbers(ar, curve, meet, Times(times).instants(ar), floor).approx()
 
+    def is_below(self, curve: Curve, meet: str, times: list[sp.Expr], size: float) -> np.ndarray:
+        """Where the curve, with its error, is below this size."""
+        with Floats() as ar:
+            return (size - self.numbers(ar, curve, meet, Times(times).instants(ar), size * 2**30)).signs() > 0
+
     def on_mesh(self, curve: Curve, meet: str) -> bool:
         """Whether floats solve convolution equations for it."""
         if phases := self.law._phases:

@@ -33,6 +33,8 @@ def numbers(ar: Arithmetic, curve: Curve, rate: sp.Expr, law: Law, times: Instan
             for i in np.flatnonzero(started & (times.approx < float(shortest) * (1 + 1e-13))):
                 started[i] = ar.sign(times.exact(i) - shortest) > 0
     initial = ar.number(curve.initial)
+    if curve is Curve.IDLE_FROM_IDLE and not ar.depth and (shortest := _shortest(ar, law)) != 0:
+        started, initial = times.multiples(shortest, lambda count: True) >= 1, (times.numbers * -rate).exp()
     if curve.start == "fresh":  # a repair of no length is over at once
         initial = initial + _atom_at(ar, law, sp.S.Zero) * (1 - 2 * curve.initial)
     if not started.any():
@@ -106,7 +108,10 @@ class _Equations:
 
     @cached_property
     def idle_from_idle(self) -> Numbers:
-        return 1 - self.busy_from_idle
+        """Directly only under a heavy load, where it is the small one."""
+        if (self.rate * self.mesh.at_times(self.law.limited_mean)).log2().max() < 2:
+            return 1 - self.busy_from_idle
+        return self._renewed(self.mesh.ar.number(1).broadcast_to(self.mesh.t.shape), 1)
 
     @cached_property
     def idle_from_busy(self) -> Numbers:
@@ -131,7 +136,7 @@ class _Equations:
 
     @property
     def idle_from_fresh(self) -> Numbers:
-        return 1 - self.busy_from_fresh
+        return self._renewed(self.law.ended, 1 - self.law.positive)
 
     # Coupling
 
@@ -179,7 +184,6 @@ class _Equations:
     @property
     def one_arrival(self) -> Numbers:
         mesh, rate, waiting, survival = self.mesh, self.rate, self.no_arrival_yet, self.law.survival
-        ended = 1 - survival
-        resting = ended - mesh.convolve(waiting, ended) * rate  # A∗dB
+        resting = self.law.ended - mesh.convolve(waiting, self.law.ended) * rate  # A∗dB
         first = mesh.convolve(waiting, survival) * resting - waiting * mesh.convolve(survival, resting)
         return mesh.integral(first + survival * mesh.convolve(waiting, resting)) * rate / self._mean

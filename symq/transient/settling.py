@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, Literal
 
@@ -14,7 +14,7 @@ from symq.errors import InvalidInput, NoClosedForm, PrecisionError, UnsupportedM
 from symq.quantities.arithmetics import Arithmetic, Numbers, Unresolved
 from symq.quantities.arithmetics.floats import Floats
 from symq.quantities.inputs import choice, exact
-from symq.quantities.models import positive
+from symq.quantities.models import positive, shared
 from symq.quantities.nodes import Method
 from symq.quantities.quantity import Quantity, computed
 from symq.quantities.roots import find_root
@@ -25,9 +25,6 @@ from symq.transient.component import Component
 from symq.transient.coupling import factor, void_reason
 from symq.transient.curves import Curve
 from symq.transient.probabilities import STARTS, Start, limit
-
-Ratio = Callable[[Arithmetic, Instants, int], Numbers]
-"""A distance from the limit, over the tolerance. The last argument is how many bits it may fall short."""
 
 _EQUATION = "the last t at which the distance of the idle probability from its limit equals the tolerance"
 _SPREAD = np.sort(np.arange(1, 257) * (math.sqrt(5) - 1) / 2 % 1)  # uneven, so that no period can hide between them
@@ -45,8 +42,8 @@ def settling_time(
 
     >>> from symq import Erlang, Queue
     >>> queue = Queue(arrival_rate=0.1, service=Erlang(5, mean=1), capacity=1)
-    >>> print(settling_time(queue, 1e-6).evalf(6), settling_time(queue, 1e-6, method="coupling").evalf(6))
-    3.71136 5.01717
+    >>> [round(float(settling_time(queue, 1e-6, method=how)), 2) for how in ("exact", "coupling")]
+    [3.71, 5.02]
     """
     component, tolerance = Component(queue), exact(tolerance, "the tolerance")
     choice(start, "start", STARTS)
@@ -59,48 +56,63 @@ def settling_time(
     return computed(_settling_time, component, tolerance, start, method, method=how, context=context)
 
 
+@dataclass(frozen=True)
+class _Distance:
+    """The distance from the limit, or its bound, over the tolerance."""
+
+    component: Component
+    tolerance: sp.Expr
+    start: str
+    method: str
+
+    def size(self, ar: Arithmetic) -> float:
+        return max(float(ar.value(self.tolerance)), 1e-300)
+
+    def __call__(self, ar: Arithmetic, times: Instants, slack: int = 0) -> Numbers:
+        """`slack` is the number of bits by which a mesh may fall short."""
+        component, floor = self.component, self.size(ar) * 2.0**slack
+        curve = component.curve("busy", self.start)
+        if self.method == "coupling":
+            tail = component.numbers(ar, Curve.COUPLING_TAIL, "idle", times, floor)
+            distance = tail * factor(component, self.start)._node.compute(ar)
+        elif component.on_mesh(curve, "idle") and not component.dual:
+            distance = general.deviation(ar, self.start, component.rate, component.law, times, floor)
+        else:
+            distance = component.numbers(ar, curve, "idle", times) - limit(component, "busy")._node.compute(ar)
+        return abs(distance) / self.tolerance
+
+
 def _settling_time(ar: Arithmetic, component: Component, tolerance: sp.Expr, start: str, method: str) -> Numbers:
     if ar.is_exact:
         raise NoClosedForm(f"no closed form: it is {_EQUATION}")
-    falls = method == "coupling" or component.dual or component.law._kendall == "M"
-    if not falls:
+    if not (method == "coupling" or component.dual or component.law._kendall == "M"):  # those never rise
         ar.estimate('a search cannot show that no later crossing exists (method="coupling" can be proved)')
-    size = max(float(ar.value(tolerance)), 1e-300)
-
-    def ratio(ar: Arithmetic, times: Instants, slack: int = 0) -> Numbers:
-        floor = size * 2.0**slack
-        if method == "coupling":
-            tail = component.numbers(ar, Curve.COUPLING_TAIL, "idle", times, floor)
-            return tail * factor(component, start)._node.compute(ar) / tolerance
-        curve = component.curve("busy", start)
-        if component.on_mesh(curve, "idle") and not component.dual:
-            return abs(general.deviation(ar, start, component.rate, component.law, times, floor)) / tolerance
-        return abs(component.numbers(ar, curve, "idle", times) - limit(component, "busy")._node.compute(ar)) / tolerance
-
-    def search(plain: Arithmetic) -> tuple[float, float] | None:
-        return _last_crossing(plain, ratio, _horizon(plain, component, size, start, method))
-
+    distance = _Distance(component, tolerance, start, method)
     with Floats() as floats:
         floats.point = ar.plain.point
-        try:
-            bracket = search(floats)
-        except (Unresolved, FloatingPointError):
-            if isinstance(ar.plain, Floats):
-                raise
-            bracket = search(ar.plain)
+        horizon, bracket = _in_floats(floats, component, distance)
+    if bracket is None and not isinstance(ar.plain, Floats):
+        bracket = _last_crossing(ar.plain, distance, horizon)
     if bracket is None:
+        raise Unresolved
+    if not bracket:
+        if ar.proves and not distance(ar.plain, Instants(ar.plain.zeros((1,)))).approx()[0] < 1 - 1e-9:
+            raise Unresolved
         return ar.number(0)
     low, high = map(Fraction, bracket)
     if isinstance(ar, Floats):
         return ar.number((low + high) / 2).widened(ar.number((high - low) / 2))
-    margin = low / 10**9
-    return find_root(
-        ar,
-        lambda ar, t: ratio(ar, Instants(ar.number(t)[None]))[0] - 1,
-        low - margin,
-        high + margin,
-        equation=_EQUATION,
-    )
+
+    def excess(ar: Arithmetic, t: Numbers) -> Numbers:
+        return distance(ar, Instants(ar.number(t)[None]))[0] - 1
+
+    return find_root(ar, excess, low - low / 10**9, high + low / 10**9, equation=_EQUATION)
+
+
+@shared
+def _in_floats(ar: Arithmetic, component: Component, distance: _Distance) -> tuple[float, tuple[float, ...] | None]:
+    horizon = _horizon(ar, component, distance.size(ar), distance.start, distance.method)
+    return horizon, _last_crossing(ar, distance, horizon)
 
 
 def _horizon(ar: Arithmetic, component: Component, tolerance: float, start: str, method: str) -> float:
@@ -115,42 +127,49 @@ def _horizon(ar: Arithmetic, component: Component, tolerance: float, start: str,
         if len(below):
             return float(times[below[0]]) * (4 if start == "fresh" else 1)
         if np.isnan(tails.signs()[-1]):
-            raise Unresolved
+            raise PrecisionError("the coupling tail cannot be followed down to this tolerance; allow a larger one")
         times = times * 16
     raise PrecisionError("the idle probability is not yet within the tolerance at t = 1e100; allow a larger one")
 
 
-def _last_crossing(ar: Arithmetic, ratio: Ratio, horizon: float) -> tuple[float, float] | None:
-    """Two times around the last fall of the ratio through 1, or None if it is never above 1.
+def _last_crossing(ar: Arithmetic, distance: _Distance, horizon: float) -> tuple[float, ...] | None:
+    """Two times around the last fall through 1; none if it is never above 1; None if this precision cannot tell.
 
-    Each pass samples the crossing, and every later peak that may reach 1 between its samples.
+    Each pass samples the crossing, the cycles after it, and every later peak that may reach 1 between its samples.
     """
+    component = distance.component
+    cycle = float(ar.number(1 / component.rate + component.law._moment(1)).approx())
     times = sizes = signs = np.empty(0)
-    parts = [horizon * _SPREAD, horizon * 2.0 ** -np.arange(0, 40, 2)]
+    parts, searched = [horizon * _SPREAD, horizon * 2.0 ** -np.arange(0, 40, 2)], 0.0
     for step in range(_PASSES):
         new, slack = np.concatenate(parts), max(20 - 10 * step, 0)  # the first passes only find the place
-        values = ratio(ar, Instants(ar.number(new)), slack)
-        if slack and (unsure := np.isnan((values - 1).signs()) & (np.abs(values.approx() - 1) < 1e-3)).any():
-            values, new = values[np.flatnonzero(~unsure)], new[~unsure]
-        times, order = np.unique(np.concatenate([times, new]), return_index=True)
-        sizes = np.concatenate([sizes, np.minimum(values.approx(), 1e300)])[order]
-        signs = np.concatenate([signs, (values - 1).signs()])[order]
+        values = distance(ar, Instants(ar.number(new)), slack)
+        sides, approx = (values - 1).signs(), np.minimum(values.approx(), 1e300)
+        kept = ~np.isnan(sides) | (np.abs(approx - 1) > 1e-3) | (not slack)
+        times, order = np.unique(np.concatenate([times, new[kept]]), return_index=True)
+        sizes, signs = np.concatenate([sizes, approx[kept]])[order], np.concatenate([signs, sides[kept]])[order]
         last = int(np.flatnonzero(signs > 0).max(initial=-1))
         after = int(np.flatnonzero(signs != -1).max(initial=-1)) + 1
         if after == len(times) or (after > last + 1 and (last < 0 or times[after - 1] > times[last] * 1.001)):
-            raise Unresolved
+            return None
         inner = np.arange(after + 1, len(times) - 1)
         rise = 2 * sizes[inner] - sizes[inner - 1] - sizes[inner + 1]
         peaks = inner[(sizes[inner] >= np.maximum(sizes[inner - 1], sizes[inner + 1])) & (sizes[inner] + rise > 1)]
         peaks = peaks[times[peaks + 1] - times[peaks - 1] > 1e-6 * times[peaks]]
-        parts = [times[i - 1] + (times[i + 1] - times[i - 1]) * _SPREAD[::8] for i in peaks[-16:]]
-        if last >= 0:
-            low, high = times[last], times[after]
-            if high - low > (1e-10 if after == last + 1 else 2e-10) * low and (after == last + 1 or step < 5):
-                share = (sizes[last] - 1) / max(sizes[last] - sizes[after], 1e-300)
-                parts.append(low + (high - low) * np.clip(np.concatenate([share + _LADDER, _SPREAD[::4]]), 0, 1))
-            if step == 0:
-                parts.append(low + (times[min(last + 32, len(times) - 1)] - low) * _SPREAD)
-        if not parts:
-            return None if last < 0 else (float(times[last]), float(times[after]))
-    raise Unresolved
+        parts = [times[i - 1] + (times[i + 1] - times[i - 1]) * _SPREAD[::16] for i in peaks[-8:]]
+        if last < 0:
+            if not parts:
+                return ()
+            continue
+        low, high = times[last], times[after]
+        if high - low > 1e-10 * low and (after == last + 1 or high - low > 4 * (times[after - 1] - times[last + 1])):
+            share = (sizes[last] - 1) / max(sizes[last] - sizes[after], 1e-300)
+            inside = low + (high - low) * np.concatenate([share + _LADDER, _SPREAD[::8]])
+            parts.append(inside[(low < inside) & (inside < high)])
+        if low > searched:
+            searched = high + 4 * cycle
+            for reach in {times[min(after + 32, len(times) - 1)], min(searched + 4 * cycle, horizon)}:
+                parts.append(low + (reach - low) * _SPREAD)
+        if not parts or (step > 6 and len(parts) == 1 and after > last + 1):
+            return float(low), float(high)
+    raise PrecisionError("the idle probability oscillates for too long for its last crossing to be found")

@@ -8,7 +8,7 @@ import numpy as np
 
 from symq.errors import InvalidInput
 from symq.io.plots import style
-from symq.quantities.inputs import choice, exact, show
+from symq.quantities.inputs import choice, exact
 from symq.quantities.models import positive
 from symq.quantities.symbols import names
 from symq.queues import Queue
@@ -31,7 +31,7 @@ def availability(queue: Queue, until: Any, *, start: Start = "idle", ax: Any = N
     curve = component.curve("idle", choice(start, "start", STARTS))
     times = np.linspace(0, float(horizon), _POINTS)
     exact_curve, steady = component.sketch(curve, "idle", times), float(limit(component, "idle"))
-    title = f"{queue.kendall}, load {show(queue._load.evalf(3)).removeprefix('about ')}, {start} at t = 0"
+    title = f"{queue.kendall}, load {float(queue._load):.3g}, {start} at t = 0"
     ax = style.axes(ax, "time t", "availability (idle probability)", title=title)
     ax.plot(times, exact_curve, label="exact", zorder=3)
     seen: list[Any] = [exact_curve, [steady]]
