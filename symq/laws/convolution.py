@@ -1,12 +1,12 @@
 """Convolution equations in a law's survival function, solved on finer and finer meshes until two agree.
 
-Write the equations as a function of a `LawOnMesh` that returns a curve, and pass it to `converged`.
+Write the equations as a hashable function from a `LawOnMesh` to a curve, and pass it to `converged`.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -22,11 +22,12 @@ from symq.laws.empirical import Empirical
 from symq.laws.gamma import GammaFamily
 from symq.laws.integrated import LogNormal, Weibull
 from symq.laws.on_mesh import LawOnMesh
-from symq.quantities.arithmetics import Arithmetic, Numbers
+from symq.quantities.arithmetics import Arithmetic, Numbers, Unresolved
 from symq.quantities.arithmetics.balls import Balls
 from symq.quantities.arithmetics.floats import Floats
 from symq.quantities.arithmetics.multiprecision import MultiprecisionNumbers
 from symq.quantities.mesh import Mesh, spans
+from symq.quantities.models import shared
 from symq.quantities.times import Instants
 
 Equations = Callable[[LawOnMesh], Numbers]
@@ -35,6 +36,7 @@ MOST_LEVELS = 400
 _FLOAT_WORK, _PRECISE_WORK = 8_000_000, 50_000_000
 _FLOAT_BITS = 34
 _SAFETY = 4
+_REMEMBERED = 32
 _UNDERFLOW = -1050
 
 
@@ -49,16 +51,20 @@ def converged(
     if ar.is_exact:
         raise NoClosedForm(f"no closed form for this law: it is defined by {name}")
     ar.estimate(f"{name} is solved on a mesh, whose error is estimated, not bounded")
-    plan = _Plan.of(ar, law, times, rate, floor)
+    problem = _Problem(law, equations, _Plan.of(ar, law, times, rate, floor))
     if isinstance(ar.plain, Floats):
-        return _refined(ar, law, times, equations, plan)[0]
+        return _in_floats(ar, problem, times)[0]
     with Floats() as floats:  # they find out cheaply how fine the mesh must be
         floats.point = ar.plain.point
         rough_times = Instants(floats.decimals(times.approx), lambda i: ar.value(times.exact(i)))
-        rough, cells = _refined(floats, law, rough_times, equations, plan)
-    hopeless = not plan.affords(ar, cells // 2) or (plan.is_fallback and rough.log2().min() < _UNDERFLOW + 20)
-    if not hopeless and (found := _precisely(ar, law, times, equations, plan, cells // 8)) is not None:
-        return found
+        rough, cells = _in_floats(floats, problem, rough_times)
+    # Balls stand in for floats that fell short, and are not worth as long a wait as digits that were asked for.
+    stands_in = isinstance(ar.plain, Balls)
+    budget = _PRECISE_WORK // (8 if stands_in else 1)
+    if problem.plan.work(ar, cells // 2) <= budget and not (stands_in and rough.log2().min() < _UNDERFLOW + 20):
+        found, reached = _precisely(ar, problem, times, cells // 8, budget)
+        if found is not None and (reached or stands_in):
+            return found
     if isinstance(ar, Balls):  # the view says how many digits this error leaves
         return floats.raised(rough, ar)
     raise PrecisionError(
@@ -66,50 +72,75 @@ def converged(
     )
 
 
-def _precisely(ar: Arithmetic, law: Law, times: Instants, equations: Equations, plan: _Plan, cells: int) -> Any:
+@dataclass(frozen=True)
+class _Problem:
+    law: Law
+    equations: Equations
+    plan: _Plan
+
+    def on(self, ar: Arithmetic, cells: int, times: Instants) -> Numbers | None:
+        """The solution on one mesh, unless that is so coarse that it blows up."""
+        mesh = Mesh(ar, self.plan.width(cells, _wanted_bits(ar)), cells, _degree(ar, cells), times.numbers)
+        try:
+            return mesh.at_times(self.equations(LawOnMesh(mesh, self.law, times)))
+        except Unresolved:
+            return None
+
+
+@shared
+def _memory(ar: Arithmetic, law: Law) -> dict[Hashable, tuple[Numbers, int]]:
+    return {}
+
+
+def _in_floats(ar: Arithmetic, problem: _Problem, times: Instants) -> tuple[Numbers, int]:
+    """The last few times are remembered, since a view that raises its precision asks for them again."""
+    few = len(times) <= _REMEMBERED and times.known is not None and not ar.depth
+    memory = _memory(ar, problem.law) if few else {}
+    key = (problem, *map(times.exact, range(len(times)) if few else ()))
+    if (found := memory.get(key)) is None:
+        solution, cells, _ = _refined(ar, problem, times, 0, _FLOAT_WORK)
+        if solution is None:
+            raise PrecisionError(
+                "no mesh of bearable size resolves this law at these times; its parameters are extreme"
+            )
+        memory.clear()
+        found = memory[key] = solution.widened(ar.number(Fraction(2) ** _UNDERFLOW)), cells
+    return found
+
+
+def _precisely(ar: Arithmetic, problem: _Problem, times: Instants, cells: int, budget: int) -> tuple[Any, bool]:
     if not isinstance(times.numbers, MultiprecisionNumbers):
-        return _refined(ar, law, times, equations, plan, cells)[0]
+        found, _, reached = _refined(ar, problem, times, cells, budget)
+        return found, reached
     # mpmath would hand every product of matrices to FLINT and back, so the whole solution stays there.
     with Balls(ar.bits) as balls:
         balls.point = ar.point
         exact = Instants(balls.narrowed(times.numbers._in_flint()), times.known)
-        found = _refined(balls, law, exact, equations, plan, cells)[0]
-        return None if found is None else times.numbers._from_flint(found)
+        found, _, reached = _refined(balls, problem, exact, cells, budget)
+        return None if found is None else times.numbers._from_flint(found), reached
 
 
-def _refined(
-    ar: Arithmetic, law: Law, times: Instants, equations: Equations, plan: _Plan, cells: int = 0
-) -> tuple[Any, int]:
-    """The solution, and the cells a level that it took. It is None where evalf could not have its digits."""
-    in_floats, bits = isinstance(ar.plain, Floats), _wanted_bits(ar)
-
-    def solved(cells: int) -> Numbers:
-        mesh = Mesh(ar, plan.width(cells, bits), cells, _degree(cells, bits), times.numbers)
-        return mesh.at_times(equations(LawOnMesh(mesh, law, times)))
-
-    cells = max(cells, plan.least_cells)
-    if not plan.affords(ar, 2 * cells):
-        if in_floats:
-            raise PrecisionError("the law is too narrow for a mesh, or too many derivatives are asked for")
-        return None, cells
-    coarse, gaps = solved(cells), []
-    while True:
-        cells *= 2
-        fine = solved(cells)
-        gap = (fine.midpoint() - coarse.midpoint()).majorant()
-        missing = gap.log2() > np.maximum(
-            np.maximum(fine.log2(), plan.floor) - bits, _UNDERFLOW - 10 if in_floats else -np.inf
-        )
-        gaps.append(gap.log2())
-        is_rounding = len(gaps) > 3 and (gaps[-1] > gaps[-4] - 1)[missing].all()
-        if not missing.any() or is_rounding or not plan.affords(ar, 2 * cells):
-            break
+def _refined(ar: Arithmetic, problem: _Problem, times: Instants, cells: int, budget: int) -> tuple[Any, int, bool]:
+    """The solution if there is one, the cells a level that it needed, and whether finer meshes would be of no use."""
+    plan, bits, cells = problem.plan, _wanted_bits(ar), max(cells, problem.plan.least_cells)
+    least = _UNDERFLOW - 10 if isinstance(ar.plain, Floats) else -math.inf
+    solution, coarse, gaps = None, None, []
+    while plan.work(ar, 2 * cells) <= budget:
+        coarse, cells = problem.on(ar, cells, times) if coarse is None else coarse, 2 * cells
+        fine = problem.on(ar, cells, times)
+        if coarse is not None and fine is not None:
+            gap = (fine.midpoint() - coarse.midpoint()).majorant()
+            gaps.append(gap.log2())
+            missing = gaps[-1] > np.maximum(np.maximum(fine.log2(), plan.floor) - bits, least)
+            if cells > 1024 and solution is not None and missing.any() and (gaps[-1] > gaps[-2] + 8)[missing].all():
+                return solution, cells // 16, True  # the noise of the Fourier transform has taken over
+            solution = fine.widened(gap * _SAFETY + fine.majorant() * Fraction(64, 2**ar.plain.bits))
+            if not missing.any():
+                return solution, cells, True
+            if len(gaps) > 3 and (gaps[-1] > gaps[-4] - 1)[missing].all() and (gaps[-1] < -bits)[missing].all():
+                return solution, cells // 8, True  # what is left is rounding
         coarse = fine
-    if missing.any() and not (in_floats or plan.is_fallback):
-        return None, cells
-    error = gap * _SAFETY + fine.majorant() * Fraction(64, 2**ar.plain.bits)
-    needed = cells // 8 if is_rounding and missing.any() else cells
-    return fine.widened(error + Fraction(2) ** _UNDERFLOW if in_floats else error), needed
+    return solution, cells, False
 
 
 def _wanted_bits(ar: Arithmetic) -> int:
@@ -118,9 +149,11 @@ def _wanted_bits(ar: Arithmetic) -> int:
     return _FLOAT_BITS + min(extra, 6) if isinstance(ar.plain, Floats) else ar.bits - 22
 
 
-def _degree(cells: int, bits: int) -> int:
+def _degree(ar: Arithmetic, cells: int) -> int:
     """Enough for a function that is analytic but for a singularity at 0, which is cells/2 widths away or more."""
-    return math.ceil((bits + 6) / math.log2(2 * cells)) + 2
+    degree = math.ceil((_wanted_bits(ar) + 6) / math.log2(2 * cells)) + 2
+    # On a small mesh more costs floats next to nothing, and follows a fast decay.
+    return max(degree, 12 if cells <= 256 else 9 if cells <= 1024 else 0) if isinstance(ar.plain, Floats) else degree
 
 
 @dataclass(frozen=True)
@@ -138,8 +171,6 @@ class _Plan:
     least_cells: int
     floor: float
     """log2 of the size below which the error is absolute."""
-    is_fallback: bool
-    """Balls stand in for floats that fell short, and the view will come back for more bits."""
 
     @classmethod
     def of(cls, ar: Arithmetic, law: Law, times: Instants, rate: sp.Expr, floor: float) -> _Plan:
@@ -159,7 +190,6 @@ class _Plan:
             tuple(filter(_is_singular, parts)),
             2 ** max(3, math.ceil(-math.log2(max(min(spreads), 1e-30)))),
             math.log2(floor) if floor else -math.inf,
-            isinstance(ar.plain, Balls),
         )
         shortest = min(plan.scale, plan.earliest)
         levels = math.log2(plan.horizon) - math.log2(shortest) if shortest > 1e-200 else math.inf
@@ -179,14 +209,11 @@ class _Plan:
         unit = sp.S.One if self.unit is None else self.unit
         return unit * sp.Integer(2) ** math.floor(math.log2(width / float(unit)) + 1e-9)
 
-    def affords(self, ar: Arithmetic, cells: int) -> bool:
-        """Whether this mesh takes no more than some seconds in floats, or about a minute for digits that were asked."""
-        bits = _wanted_bits(ar)
-        degree, levels = _degree(cells, bits), spans(self.horizon / float(self.width(cells, bits)), cells)
-        work = sum(stop - start for start, stop in levels) * degree**2 * (1 + ar.total_order)
-        if isinstance(ar.plain, Floats):
-            return work <= _FLOAT_WORK
-        return work * (degree + min(cells, 128)) <= _PRECISE_WORK // (8 if self.is_fallback else 1)
+    def work(self, ar: Arithmetic, cells: int) -> int:
+        """A measure of the time that a mesh takes."""
+        degree, levels = _degree(ar, cells), spans(self.horizon / float(self.width(cells, _wanted_bits(ar))), cells)
+        entries = sum(stop - start for start, stop in levels) * degree**2 * (1 + ar.total_order)
+        return entries if isinstance(ar.plain, Floats) else entries * (degree + min(cells, 128))
 
 
 def _fixed(ar: Arithmetic, law: Law) -> Law:

@@ -5,6 +5,7 @@ derivations/transient-any-law.md derives them. λ is the failure rate, and Se th
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -40,24 +41,25 @@ def numbers(ar: Arithmetic, curve: Curve, rate: sp.Expr, law: Law, times: Instan
     if not started.any():
         return initial.broadcast_to((len(times),))
 
-    def equations(on_mesh: LawOnMesh) -> Numbers:
-        return getattr(_Equations(on_mesh, rate, law), curve.name.lower())
-
-    values = converged(ar, law, times[np.flatnonzero(started)], equations, rate=rate, name=DEFINITION, floor=floor)
+    wanted = _Wanted(curve.name.lower(), rate, law)
+    values = converged(ar, law, times[np.flatnonzero(started)], wanted, rate=rate, name=DEFINITION, floor=floor)
     return values if started.all() else ar.where(started, values[np.cumsum(started) - 1], initial)
 
 
 def deviation(ar: Arithmetic, start: str, rate: sp.Expr, law: Law, times: Instants, floor: float) -> Numbers:
     """The idle probability less its limit at positive times, with no subtraction of the two."""
+    wanted = _Wanted(f"deviation_from_{start}", rate, law)
+    return converged(ar, law, times, wanted, rate=rate, name=DEFINITION, floor=floor)
 
-    def equations(on_mesh: LawOnMesh) -> Numbers:
-        curves, load = _Equations(on_mesh, rate, law), rate * law._moment(1)
-        if start == "busy":
-            return -curves.lead_over_busy / (1 + load)
-        from_idle = curves.lead_over_busy * (load / (1 + load))
-        return from_idle if start == "idle" else from_idle - curves.lead_over_fresh
 
-    return converged(ar, law, times, equations, rate=rate, name=DEFINITION, floor=floor)
+@dataclass(frozen=True)
+class _Wanted:
+    name: str
+    rate: sp.Expr
+    law: Law
+
+    def __call__(self, on_mesh: LawOnMesh) -> Numbers:
+        return getattr(_Equations(on_mesh, self.rate, self.law), self.name)
 
 
 def _atom_at(ar: Arithmetic, law: Law, t: sp.Expr) -> Numbers:
@@ -137,6 +139,18 @@ class _Equations:
     @property
     def idle_from_fresh(self) -> Numbers:
         return self._renewed(self.law.ended, 1 - self.law.positive)
+
+    @property
+    def deviation_from_busy(self) -> Numbers:
+        return -self.lead_over_busy / (1 + self.rate * self._mean)
+
+    @property
+    def deviation_from_idle(self) -> Numbers:
+        return -self.deviation_from_busy * (self.rate * self._mean)
+
+    @property
+    def deviation_from_fresh(self) -> Numbers:
+        return self.deviation_from_idle - self.lead_over_fresh
 
     # Coupling
 
