@@ -12,6 +12,7 @@ from collections.abc import Callable
 from fractions import Fraction
 from typing import TYPE_CHECKING, Literal
 
+import numpy as np
 import sympy as sp
 
 from symq.errors import NoClosedForm, PrecisionError
@@ -22,7 +23,7 @@ from symq.quantities.arithmetics.exact import FULL_BUDGET, Exact
 from symq.quantities.arithmetics.floats import Floats
 from symq.quantities.arithmetics.series import Series
 from symq.quantities.nodes import Expression, Method, Node
-from symq.quantities.quantity import Quantity, computed
+from symq.quantities.quantity import Quantity, computed, stacked
 from symq.quantities.roots import find_root
 from symq.quantities.signs import exact_sign
 from symq.quantities.symbols import substitute
@@ -34,7 +35,8 @@ if TYPE_CHECKING:
 
 Time = Literal["wait", "sojourn"]
 _TIME = sp.Dummy("t", positive=True)
-_LONGEST = 4_000  # doublings
+_STEPS = 200
+_OFF_ROUND = Fraction(997, 1024)  # kinks, which cost more, tend to lie at round times
 
 
 def quantiles(solver: Solver, time: Time, levels: tuple[sp.Expr, ...], shape: Shape) -> Quantity:
@@ -82,7 +84,7 @@ def _quantile(ar: Arithmetic, queue: Queue, time: Time, share: sp.Expr) -> Numbe
         ratio = _tail(queue, time, _rational(t))._node.compute(plain) / share
         return ratio.log() if ratio.signs() == 1 else ratio - 1  # a logarithm makes most tails nearly straight
 
-    low, high = _bracket(plain, gap, queue._solver.typical_time(time, share), ar.value(marks[passed - 1]))
+    low, high = _bracket(plain, gap, ar.value(marks[passed - 1]), _guess(plain, queue, time, share))
     root = find_root(plain, gap, low, high, equation=equation)
     root = root.widened(root * Fraction(2, 2**plain.bits))  # the tail was taken at rounded times
     return _with_derivatives(ar, _tail(queue, time, _TIME)._node, share, _rational(root)) if ar.depth else root
@@ -103,26 +105,40 @@ def _sign(ar: Arithmetic, quantity: Quantity, *, smooth: bool) -> int:
                 return 0 if smooth or not ar.depth else ar.sign(node.exprs(Exact())[()])
         except (NoClosedForm, PrecisionError, ValueError):
             pass
+    elif not ar.proves:
+        return int(rough.signs())
     return views.sign(fixed, proves=ar.proves)
 
 
+def _guess(ar: Arithmetic, queue: Queue, time: Time, share: sp.Expr) -> float:
+    """log2 of the quantile if a wait, where there is one, were exponential. A finite capacity cuts that short."""
+    fixed = substitute(queue, {symbol: ar.value(symbol) for symbol in queue.free_symbols})
+    typical = ar.number(queue._solver.typical_time(time, share))
+    rough = views.run(stacked([fixed.mean_wait(), fixed.wait_probability(), ar.value(share)], (3,))._node, Floats())
+    if rough is None or not np.isfinite(sizes := rough.log2()).all():
+        return float(typical.log2())
+    guess = sizes[0] - sizes[1] + math.log2(max(sizes[1] - sizes[2], 0.1) * math.log(2))
+    if queue.capacity:
+        guess = min(guess, float(ar.number(queue.capacity * queue.service._moment(1)).log2()))
+    return max(guess, float(ar.number(queue.service._moment(1)).log2())) if time == "sojourn" else guess
+
+
 def _bracket(
-    ar: Arithmetic, gap: Callable[[Arithmetic, Numbers], Numbers], guess: sp.Expr, floor: sp.Expr
+    ar: Arithmetic, gap: Callable[[Arithmetic, Numbers], Numbers], floor: sp.Expr, guess: float
 ) -> tuple[Numbers, Numbers]:
-    """Two times about the root, the later not much past it: far times can be costly."""
-    start, step = ar.number(floor), 2 ** Fraction(round(float(ar.number(guess).log2())))
+    """Two times about the root, which lies above the floor. The later is not much past it: far times can be costly."""
+    start = ar.number(floor)
+    t = ar.number(_OFF_ROUND * Fraction(2) ** max(round(guess), math.ceil(start.log2() + 0.1) if floor else -(10**6)))
     direction, previous = 0.0, start
-    for count in range(_LONGEST):
-        t = (start + step).midpoint()
-        if abs(sign := float(gap(ar, t).signs())) != 1:
-            step *= Fraction(9, 8) if direction >= 0 else Fraction(7, 8)
-            if count > 8 and not direction:
-                raise Unresolved
+    for count in range(_STEPS):
+        sign = float(gap(ar, t := t.midpoint()).signs())
+        if abs(sign) != 1:  # by chance on the root itself
+            t = t * Fraction(33, 32) if direction >= 0 else start + (t - start) * Fraction(31, 32)
             continue
         if sign == -direction:
             return (previous, t) if direction > 0 else (t, previous)
-        direction, previous = sign, t
-        step *= Fraction(2) ** int(sign * (1 + count // 8))
+        direction, previous, factor = sign, t, 2 ** (1 + count // 4)
+        t = t * factor if sign > 0 else start + (t - start) / factor
     raise Unresolved
 
 

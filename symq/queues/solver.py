@@ -78,7 +78,7 @@ class Solver(ABC):
         return tail((sp.Symbol("t", positive=True),), ())._node.method
 
     def typical_time(self, time: Time, share: sp.Expr) -> sp.Expr:
-        """Where the search for a quantile starts."""
+        """Where the search for a quantile starts if the mean wait is of no help."""
         return 1 / self.queue.arrival_rate
 
     @classmethod

@@ -62,6 +62,8 @@ def tail(ar: Arithmetic, queue: Queue, sojourn: bool, t: sp.Expr) -> Numbers | N
         grid = _grid(ar, queue, t, levels + sojourn, FORMULA_TERMS * levels // 10, FORMULA_TERMS // 10)
         return None if grid is None else _sum(ar, queue, sojourn, t, grid, levels)
     budget = (FLOAT_TERMS if isinstance(ar.plain, Floats) else TERMS) // (1 + ar.total_order) ** 2
+    for symbol in queue.free_symbols:
+        ar.value(symbol)  # refuses an arithmetic that holds many values of it
     arrivals, wanted = float(ar.value(queue.arrival_rate * t)), ar.plain.bits
     bits: float = 64 * math.ceil((wanted + 3 * arrivals + 24) / 64)  # so that nearby times share the queue's solution
     while bits < _BITS:

@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 FLOAT_TERMS, BALL_TERMS = 2**19, 2**14
 DEPTH, QUADRATURE_DEPTH = 4_000, 520
 """The bits asked for, plus those by which the tail lies below its Chernoff bound."""
-_FLOAT_BITS, _FLOAT_SHORTFALL = 36, 3
+_FLOAT_BITS, _FLOAT_SHORTFALL = 36, 4
 _KEPT = 400
 
 
@@ -112,7 +112,7 @@ def _to_accuracy(ar: Arithmetic, plan: _Plan) -> Numbers:
     """In floats if they will do, and otherwise in balls, going deeper until the value stands clear of its error."""
     in_floats = isinstance(ar.plain, Floats)
     wanted = _FLOAT_BITS if in_floats else ar.plain.bits - 20
-    depth, limit = wanted + 14 + 8 * ar.total_order, QUADRATURE_DEPTH if plan.queue.service._integrated else DEPTH
+    depth, limit = wanted + 12 + 8 * ar.total_order, QUADRATURE_DEPTH if plan.queue.service._integrated else DEPTH
     if in_floats:
         value, settled = _summed(ar, plan, depth, wanted)
         if (right := accuracy(value)) >= wanted - _FLOAT_SHORTFALL or not settled:

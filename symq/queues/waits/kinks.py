@@ -93,9 +93,11 @@ def expansions(ar: Arithmetic, queue: Queue, abscissa: Fraction) -> dict[int, Nu
         return terms
 
     sizes = dict(enumerate(times_u(pole * shares[0], min(_ORDER, (queue.capacity or length) - 1))))
+    over_s = ar.number(-abscissa).powers(length)
+    sizes[0] = sizes[0] - over_s * shares[0]  # the sojourn's jumps are left out of its series
     if queue.capacity:
         last = queue.capacity - 1
-        terms = times_u(ar.number(-abscissa).powers(length), min(_ORDER, queue.capacity))[1:]
+        terms = times_u(over_s, min(_ORDER, queue.capacity))[1:]
         full = ar.total(*(term * shares[last - i] for i, term in enumerate(terms)))
         sizes[last] = full + sizes[last] if last in sizes else full
     return sizes
