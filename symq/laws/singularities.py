@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from bisect import bisect_left
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from functools import cmp_to_key
 from typing import Any
@@ -17,7 +18,7 @@ from symq.quantities.arithmetics import Arithmetic
 
 def atom_count(law: Law) -> int:
     parts = (part for _, part in law._components)
-    return sum(len(p._distinct[0]) if isinstance(p, Empirical) else isinstance(p, Deterministic) for p in parts)
+    return sum(len(p._tally[0]) if isinstance(p, Empirical) else isinstance(p, Deterministic) for p in parts)
 
 
 def is_discrete(law: Law) -> bool:
@@ -31,8 +32,8 @@ def exact_atoms(law: Law) -> dict[sp.Expr, sp.Expr]:
         for p, part in law._components:
             atoms = [(part.value, p)] if isinstance(part, Deterministic) else []
             if isinstance(part, Empirical):
-                (integers, denominator), counts = part._integers, part._distinct[1].tolist()
-                shares = {n: p * sp.Rational(n, len(part.samples)) for n in set(counts)}
+                (integers, denominator), counts = part._integers, part._tally[1].tolist()
+                shares = {n: p * sp.Rational(n, part._size) for n in set(counts)}
                 atoms = [(sp.Rational(t, denominator), shares[n]) for t, n in zip(integers, counts, strict=True)]
             for t, mass in atoms:
                 masses[t] = masses[t] + mass if t in masses else mass
@@ -40,10 +41,33 @@ def exact_atoms(law: Law) -> dict[sp.Expr, sp.Expr]:
     return law._solutions[exact_atoms]
 
 
-def singular_times(ar: Arithmetic, law: Law) -> list[sp.Expr]:
+def atom_at(law: Law, t: sp.Expr) -> sp.Expr:
+    """P(S = t), for one of the singular times."""
+    if not isinstance(law, Empirical):
+        return exact_atoms(law).get(t, sp.S.Zero)
+    integers, denominator = law._integers
+    i = bisect_left(integers, int(t * denominator))
+    return sp.Rational(int(law._tally[1][i]) * (integers[i] == t * denominator), law._size)
+
+
+class _Ratios(Sequence[sp.Expr]):
+    """Integers over one denominator. A search makes SymPy numbers of only a few."""
+
+    def __init__(self, integers: list[int], denominator: int) -> None:
+        self.integers, self.denominator = integers, denominator
+
+    def __len__(self) -> int:
+        return len(self.integers)
+
+    def __getitem__(self, index: Any) -> Any:
+        return sp.Rational(self.integers[index], self.denominator)
+
+
+def singular_times(ar: Arithmetic, law: Law) -> Sequence[sp.Expr]:
     """Zero, and the times of atoms and of jumps in the density, in rising order."""
     if isinstance(law, Empirical):
-        return list(dict.fromkeys([sp.S.Zero, *exact_atoms(law)]))
+        integers, denominator = law._integers
+        return _Ratios([0, *integers] if integers[0] else integers, denominator)
     return in_order(ar, dict.fromkeys([sp.S.Zero, *law._breaks, *exact_atoms(law)]))
 
 

@@ -16,7 +16,7 @@ import numpy as np
 import sympy as sp
 
 from symq.errors import NoClosedForm, PrecisionError
-from symq.laws.singularities import exact_atoms, singular_times
+from symq.laws.singularities import atom_at, singular_times
 from symq.quantities import views
 from symq.quantities.arithmetics import Arithmetic, Numbers, Unresolved
 from symq.quantities.arithmetics.exact import FULL_BUDGET, Exact
@@ -69,7 +69,7 @@ def _quantile(ar: Arithmetic, queue: Queue, time: Time, share: sp.Expr) -> Numbe
         passed = bisect_left(marks, True, key=lambda mark: excess(mark) <= 0)
         if passed < len(marks):
             t = marks[passed]
-            atom = exact_atoms(queue.service).get(t) if t else None
+            atom = atom_at(queue.service, t) if t else sp.S.Zero
             if excess(t, smooth=False) == 0 or t == 0 or (atom and excess(t, atom, smooth=False) >= 0):
                 return ar.number(t)
     except NoClosedForm:

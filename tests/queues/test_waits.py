@@ -83,7 +83,7 @@ def test_deep_gamma_tail_matches_its_leading_pole():
 
 def test_heavy_tail_matches_talbots_contour():
     def transform(s):  # of the tail, for Weibull(1/2, 1/4) service at rate 1
-        survival = 1 / s - mpmath.sqrt(mpmath.pi / s**3) * mpmath.exp(1 / s) * mpmath.erfc(1 / mpmath.sqrt(s))
+        survival = 1 / s - mpmath.sqrt(mpmath.pi) * s**-1.5 * mpmath.exp(1 / s) * mpmath.erfc(1 / mpmath.sqrt(s))
         return (1 - mpmath.mpf(0.5) / (1 - survival)) / s
 
     with mpmath.workdps(60):
@@ -109,7 +109,11 @@ def test_on_a_kink_only_one_earlier_service_fits(law, density, digits):
     ("law", "survival", "ends"),
     [
         (Pareto(0.8, 1), lambda u: min(1, u**-0.8), [0, 2, 10, 60]),
-        (Mixture([0.5, 0.5], [Deterministic(2), Exponential(rate=1)]), lambda u: ((u < 2) + mpmath.exp(-u)) / 2, [0, 0.5, 60]),
+        (
+            Mixture([0.5, 0.5], [Deterministic(2), Exponential(rate=1)]),
+            lambda u: ((u < 2) + mpmath.exp(-u)) / 2,
+            [0, 0.5, 60],
+        ),
     ],
 )
 def test_one_waiting_place_holds_the_first_arrival_of_a_service(law, survival, ends):
@@ -232,7 +236,9 @@ def test_derivatives_through_inversion():
 
     assert_close(slopes(Weibull(1, 1)), slopes(Exponential(rate=1)), rel=1e-9)
     density = by_inversion(queue(0.8, ROUNDED, 4), "wait", t).diff(t).subs({t: 1.55})
-    assert_close(float(density), queue(0.8, ROUNDED, 4).wait_tail(t).diff(t).subs({t: 1.55}).enclose(12).lower, rel=1e-9)
+    assert_close(
+        float(density), queue(0.8, ROUNDED, 4).wait_tail(t).diff(t).subs({t: 1.55}).enclose(12).lower, rel=1e-9
+    )
 
 
 def test_derivative_of_a_quantile():

@@ -82,7 +82,7 @@ def tail(ar: Arithmetic, queue: Queue, sojourn: bool, t: sp.Expr, depth: float) 
     law = queue.service
     if atom_count(law) > DELAYS:
         return None
-    fewest = sums_up_to(ar, singular_times(ar, law)[1:], t, most=DELAYS, terms=DELAYS + 1)
+    fewest = sums_up_to(ar, list(singular_times(ar, law))[1:], t, most=DELAYS, terms=DELAYS + 1)
     if fewest is None:
         return None
     starts = [c for c, count in fewest.items() if ar.sign(t - c, smooth=_order(queue, sojourn, count) > ar.total_order)]

@@ -154,27 +154,40 @@ def _summed(ar: Arithmetic, plan: _Plan, depth: int, wanted: int) -> tuple[Numbe
     if atom_count(law):
         with Floats() as floats:
             near = _remembered(floats, plan.fixed, kinks.located, plan.sojourn, plan.horizon, abscissa)
+    value = None
     while True:
         last = side >= most
         if near is None or last or near.are_few(Line(ar, abscissa, period, side), float(ar.value(plan.t))):
-            series = _remembered(ar, plan.queue, _series, plan.sojourn, abscissa, period, side)
-            values = series.at(plan.t)
-            if near is not None:
-                sizes = _remembered(ar, plan.queue, kinks.expansions, abscissa)
-                values = values + near.corrections(series.line, sizes, plan.t)
-            value, settled = compared(values, wanted, plan.bound - depth)
-            scale = ar.number(2) ** math.ceil(plan.bound) if plan.tilt else value.majorant()
-            value = value.widened(scale * Fraction(2, 2**damping))
-            if settled:
-                return value, True
-        if may_split and (last or side >= first * (2 if law._integrated or not in_floats else 4)):
+            try:
+                values = _values(ar, plan, near, abscissa, period, side)
+            except PrecisionError:  # the quadrature cannot follow such fast oscillations
+                if value is None:
+                    raise
+                last = True
+            else:
+                value, settled = compared(values, wanted, plan.bound - depth)
+                scale = ar.number(2) ** math.ceil(plan.bound) if plan.tilt else value.majorant()
+                value = value.widened(scale * Fraction(2, 2**damping))
+                if settled:
+                    return value, True
+        if may_split and (last or side >= first * (1.5 if law._integrated else 4 if in_floats else 2)):
             may_split = False
-            split = delays.tail(ar, plan.queue, plan.sojourn, plan.t, depth - plan.bound)
-            if split is not None:
+            if (split := delays.tail(ar, plan.queue, plan.sojourn, plan.t, depth - plan.bound)) is not None:
                 return split, True
-        if last:
+        if last and value is not None:
             return value, False
         side = min(math.ceil(side * 1.5) if law._integrated else 2 * side, most)
+
+
+def _values(
+    ar: Arithmetic, plan: _Plan, near: kinks.Kinks | None, abscissa: Fraction, period: Fraction, side: int
+) -> Numbers:
+    """The tail by each cutoff."""
+    series = _remembered(ar, plan.queue, _series, plan.sojourn, abscissa, period, side)
+    if near is None:
+        return series.at(plan.t)
+    sizes = _remembered(ar, plan.queue, kinks.expansions, abscissa)
+    return series.at(plan.t) + near.corrections(series.line, sizes, plan.t)
 
 
 def _series(

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import sympy as sp
 
+from symq import limits
 from symq.errors import NoClosedForm, NotCertifiable
 from symq.laws import Deterministic
 from symq.laws.singularities import atom_count, is_discrete, longest
@@ -22,6 +22,7 @@ from symq.queues.waits import deterministic, discrete, inverted, phase_type
 if TYPE_CHECKING:
     from symq.queues.queue import Queue
 
+ATOMS = 200_000
 _QUICK_ATOMS, _QUICK_CAPACITY = 2_000, 200
 
 
@@ -34,6 +35,7 @@ class Tails(Node):
     times: tuple[sp.Expr, ...]
 
     def __init__(self, queue: Queue, sojourn: bool, times: tuple[sp.Expr, ...], shape: Shape, context: Any) -> None:
+        limits.check(atom_count(queue.service), ATOMS, "the number of distinct service times in a law of the wait")
         self._assign(queue, sojourn, times, shape, context)
 
     @cached_property
@@ -43,7 +45,7 @@ class Tails(Node):
         if isinstance(law, Deterministic) or phase_type.is_direct(queue):
             return Method(size=size, derives_quickly=not law._phases or phase_type.states(queue) <= 2)
         slow = atom_count(law) > _QUICK_ATOMS or size > _QUICK_CAPACITY * (1 if law._integrated else 50)
-        return replace(Method(size=size, approximate=True), slow=slow)
+        return Method(size=size, approximate=True, slow=slow)
 
     def compute(self, ar: Arithmetic) -> Numbers:
         if isinstance(ar, Exact):
