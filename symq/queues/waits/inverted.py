@@ -11,8 +11,8 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary
 
-import numpy as np
 import sympy as sp
 
 from symq.errors import PrecisionError
@@ -22,7 +22,6 @@ from symq.quantities.arithmetics import Arithmetic, Numbers
 from symq.quantities.arithmetics.floats import Floats
 from symq.quantities.complex_numbers import Complex
 from symq.quantities.inversion import FourierSeries, Line, compared
-from symq.quantities.models import shared
 from symq.quantities.results import BITS_PER_DIGIT
 from symq.quantities.symbols import substitute
 from symq.quantities.tracking import accuracy, brought_back, tracked
@@ -36,7 +35,9 @@ FLOAT_TERMS, BALL_TERMS = 2**19, 2**14
 DEPTH, QUADRATURE_DEPTH = 4_000, 520
 """The bits asked for, plus those by which the tail lies below its Chernoff bound."""
 _FLOAT_BITS, _FLOAT_SHORTFALL = 36, 4
-_KEPT = 400
+_TILT_STEP = Fraction(509, 256)  # not round, lest a tilt fall on a removable pole
+_KEPT = 1_000
+_MEMORIES: WeakKeyDictionary[Queue, dict[Hashable, Any]] = WeakKeyDictionary()
 
 
 def tail(ar: Arithmetic, queue: Queue, sojourn: bool, t: sp.Expr) -> Numbers:
@@ -72,11 +73,11 @@ class _Plan:
             share = float((time / horizon).approx())
 
             def bound(steps: int) -> float:
-                key = (sojourn, Fraction(2 * steps) / horizon)
-                return _remembered(floats, fixed, _log_moment, *key) - 2 * steps * share / math.log(2)
+                moment = _remembered(floats, fixed, _log_moment, sojourn, steps * _TILT_STEP / horizon)
+                return moment - float(steps * _TILT_STEP) * share / math.log(2)
 
             steps = _least(bound) if fixed.service._has_exponential_moment(floats) else 0
-            return cls(queue, sojourn, t, fixed, horizon, -2 * steps / horizon, bound(steps))
+            return cls(queue, sojourn, t, fixed, horizon, -steps * _TILT_STEP / horizon, bound(steps))
 
 
 def _log_moment(ar: Arithmetic, queue: Queue, sojourn: bool, theta: Fraction) -> float:
@@ -197,17 +198,15 @@ def _series(
     return FourierSeries(line, tail_transform(ar, queue, sojourn, line.points, spectrum(queue.service, line)))
 
 
-@shared
-def _memory(ar: Arithmetic, queue: Queue) -> dict[Hashable, Any]:
-    return {}
-
-
 def _remembered(ar: Arithmetic, queue: Queue, function: Callable[..., Any], *args: Any) -> Any:
     """As `shared`, with room for the many small steps that an array of times or a quantile has in common."""
-    memory, key = _memory(ar, queue), (function, args)
-    if key not in memory:
-        held = np.sum([item.line.count for item in memory.values() if isinstance(item, FourierSeries)])
-        if len(memory) > _KEPT or held > 2 * FLOAT_TERMS:
+    if ar.key is None:
+        memory = ar.solutions.setdefault((_remembered, queue), {})
+    else:
+        memory = _MEMORIES.setdefault(queue, {})
+    if (result := memory.get(key := (function, ar.key, args))) is None:
+        held = sum(item.line.count for item in list(memory.values()) if isinstance(item, FourierSeries))
+        if len(memory) > _KEPT or held > FLOAT_TERMS:
             memory.clear()
-        memory[key] = function(ar, queue, *args)
-    return memory[key]
+        result = memory[key] = function(ar, queue, *args)
+    return result

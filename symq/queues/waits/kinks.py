@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from symq.queues.queue import Queue
 
 _ORDER = 4
-_FEW, _MANY_TERMS = 3_000, 2**15
+_FEW, _MANY_TERMS = 20_000, 2**15
 _ROUNDING = 2.0**-43
 
 
