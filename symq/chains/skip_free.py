@@ -69,7 +69,7 @@ def solve(ar: Arithmetic, counts: Callable[[int], Counts], ratio: Callable[[int]
     `counts(n)` lists n of them, and `ratio(j)` is an upper estimate of T_{k+1}/T_k for k ≥ j.
     """
     ar.check_length(states, limits.FORMULA_STATES)
-    n = states if ar.is_exact or ar.proves or states <= 2 * _FIRST_TRY else _FIRST_TRY
+    n = states if ar.is_exact or ar.proves or states <= 2 * _FIRST_TRY else min(states, _FIRST_TRY + ar.total_order)
     while True:
         known = counts(n)
         if n == states or (needed := _terms_needed(known, ratio(n), ar.bits + 12 + math.log2(states))) <= n:

@@ -72,7 +72,7 @@ def by_extension(
     (enough,) = np.nonzero(np.cumsum(np.maximum(falls, -1e9) * np.diff(offsets)) < -ar.bits - 16)
     if not len(enough):
         return by_subtraction(probabilities(n), mean)
-    extra = int(offsets[enough[0] + 1])
+    extra = int(offsets[enough[0] + 1]) + ar.total_order  # λʲ may be negligible, and its derivatives not
     terms = probabilities(n + extra + 1)
     beyond, last, bound = terms[n:], terms[-1].majorant(), ar.number(ratios[enough[0] + 1])
     stretch = 1 / (1 - bound)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
@@ -42,7 +43,17 @@ class Digits(mpmath.mpf):
         return f"mpf('{self}')"
 
     def __format__(self, spec: str) -> str:
-        return format(Decimal(str(self)), spec) if spec else str(self)
+        """As a Decimal does, but with no zeros in place of digits that were never computed."""
+        if not spec:
+            return str(self)
+        number = Decimal(str(self))
+        shown = format(number, spec)
+        if number.is_finite() and number and (places := re.search(r"\.(\d+)([eEfF%])$", spec)):
+            exponent = int(number.as_tuple().exponent)
+            known = {"e": self._digits - 1, "f": -exponent, "%": -exponent - 2}[places[2].lower()]
+            if int(places[1]) > known:
+                shown = format(number, spec[: places.start()] + (places[2] if known >= 0 else "e"))
+        return shown
 
 
 def _restore(sign: int, mantissa: int, exponent: int, size: int, digits: int) -> Digits:

@@ -15,7 +15,7 @@ from symq.errors import InvalidInput, PrecisionError
 from symq.quantities.arithmetics.balls import Balls, is_infinite
 from symq.quantities.arithmetics.base import Arithmetic, Unresolved
 from symq.quantities.arithmetics.floats import FloatNumbers, Floats
-from symq.quantities.arithmetics.multiprecision import Multiprecision, to_ball, to_mpf
+from symq.quantities.arithmetics.multiprecision import CONFIRMING_BITS, Multiprecision, to_ball, to_mpf
 from symq.quantities.arithmetics.objects import MP, apply
 from symq.quantities.inputs import spell
 from symq.quantities.nodes import Expression, Node
@@ -74,8 +74,8 @@ def confirmed(node: Node, digits: int) -> np.ndarray:
     bits = math.ceil(digits * BITS_PER_DIGIT) + _ROUNDING_GUARD
     working = bits + _guard_bits(node)
     while True:
-        low, high = (run(node, Multiprecision(precision)) for precision in (working, working + 32))
-        with Multiprecision(working + 32):
+        low, high = (run(node, Multiprecision(precision)) for precision in (working, working + CONFIRMING_BITS))
+        with Multiprecision(working + CONFIRMING_BITS):
             spreads = (
                 np.full(1, arb.nan()) if low is None or high is None else apply(_spread, low.entries, high.entries)
             )
@@ -141,7 +141,7 @@ def _guard_bits(node: Node) -> int:
 
 def _raise_precision(node: Node, working: int, wanted: int, reached: int, ball: arb) -> int:
     costly = node.method.approximate or node.method.slow or node.method.size > 10_000
-    ceiling = 2 * wanted + (1_500 if costly else 12_000 if node.method.size < 300 else 6_000)
+    ceiling = 2 * wanted + (2_500 if costly else 12_000 if node.method.size < 300 else 6_000)
     if working < ceiling:
         return min(ceiling, working + wanted - reached + 32 if reached > 2 else 3 * working)
     digits = f"at {int(working / BITS_PER_DIGIT):,} working digits"

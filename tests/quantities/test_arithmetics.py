@@ -133,3 +133,13 @@ def test_balls_hold_the_truth_at_precisions_low_enough_to_expose_a_missing_error
         with Balls(bits, proves=True) as ar:
             ar.bits = aim  # with bits to spare, the radius holds the method's own error and little else
             assert tail._node.compute(ar).entries[()].overlaps(truth * arb(1, 1e-29))
+
+
+def test_balls_bound_the_part_of_a_kernel_that_they_leave_out():
+    with Balls(300) as ar:
+        kernel = ar.number(Fraction(1, 3)).powers(601)[1:]
+        whole = Numbers._renewal(kernel, 700)
+        ar.bits = 1  # so that what is left out is far above the rounding
+        cut = kernel.renewal(700)
+    assert all(map(arb.contains, cut.entries[100:], whole.entries[100:]))
+    assert cut.entries[-1].rel_accuracy_bits() > 16

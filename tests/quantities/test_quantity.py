@@ -127,3 +127,19 @@ def test_display_shows_a_number_or_a_small_formula():
     assert repr(md1(RATE, 1).blocking_probability()) == "lambda/(lambda + 1)"
     assert repr(md1(RATE, 150).blocking_probability()).startswith("<Quantity in lambda")
     assert f"{md1(0.5, 30).blocking_probability():.15e}" == "4.954473239484831e-17"
+
+
+def test_a_high_derivative_at_a_small_rate_keeps_the_terms_that_its_value_drops():
+    slope = Deterministic(1).arrival_tail(2, arrival_rate=RATE).diff(RATE, 40).subs({RATE: 1e-9})
+    want = (1 - sp.exp(-RATE) * (1 + RATE + RATE**2 / 2)).diff(RATE, 40).subs(RATE, sp.Rational(1, 10**9))
+    assert_close(slope, want, rel=1e-15)
+
+
+def test_extreme_values_keep_their_sign_and_digits():
+    assert parse_law("weibull(1000, 1)").survival(10) > 0
+    middle = parse_law("gamma(1e12, mean=1)").survival(1)
+    assert_close(middle, 0.5 - 1 / (3 * mp.sqrt(2 * mp.pi * 10**12)), rel=1e-17)
+
+
+def test_formatting_pads_no_unknown_digits():
+    assert format(Quantity(sp.pi / 100).evalf(5), ".12f") == "0.031416"

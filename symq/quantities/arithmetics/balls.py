@@ -16,6 +16,7 @@ from flint import acb, arb, arb_mat, arb_poly, fmpq
 
 from symq.errors import InvalidInput
 from symq.quantities.arithmetics.base import Numbers
+from symq.quantities.arithmetics.float_kernels import growth_rate
 from symq.quantities.arithmetics.objects import ObjectNumbers, PrecisionArithmetic, apply, vector
 
 _ZERO, _UNIT = arb(0), arb(0, 1)
@@ -103,6 +104,24 @@ class BallNumbers(ObjectNumbers):
             terms += (factor * arb_poly(long[first:stop].tolist())).coeffs()[start - first : stop - first]
             terms += [_ZERO] * (stop - len(terms))
         return self._new(vector(terms))
+
+    def _renewal(self, length: int) -> Numbers:
+        """Leave out a far end of the kernel that is negligible once tilted, and bound what it would have added."""
+        if len(self) < 500:
+            return super()._renewal(length)
+        sizes = self.log2()
+        growth = float(growth_rate(sizes[:, None])[0])
+        matters = sizes - growth * np.arange(1, len(self) + 1) > -self.ar.bits - 2 * math.log2(length) - 16
+        kept = len(self) - int(matters[::-1].argmax())
+        if 2 * kept > len(self):
+            return super()._renewal(length)
+        # A path of length j has at most j places for a long step, and its other steps weigh at most mass^j.
+        step = (2 ** self.ar.number(-growth)).midpoint()
+        tilted = abs(self) * step.powers(len(self) + 1)[1:]
+        mass, left_out = self.ar.stack([tilted.sum(), 1]).max(), tilted[kept:].sum()
+        terms = self[:kept].renewal(length)
+        bounds = (mass / step).powers(length)[kept + 1 :] * (left_out * length)
+        return self.ar.concatenate([terms[: kept + 1], terms[kept + 1 :].widened(bounds)])
 
     def widened(self, bound: Any) -> Numbers:
         return self._new(self.entries + self.ar.number(bound).entries * _UNIT)  # type: ignore[attr-defined]

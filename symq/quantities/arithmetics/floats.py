@@ -168,6 +168,8 @@ class FloatNumbers(Numbers):
 
     def exp(self) -> Numbers:
         value = self.in_range()
+        if self.exponent is not None and np.isinf(value).any():  # exp(-1e400) would pass for an exact zero
+            raise Unresolved
         error = self._exponent_error(value) + _LIBRARY
         try:
             return self._result(np.exp(value), error, True)

@@ -20,11 +20,12 @@ from symq.quantities.arithmetics.balls import BallNumbers, Balls
 from symq.quantities.arithmetics.base import Numbers, Unresolved
 from symq.quantities.arithmetics.objects import MP, ObjectNumbers, PrecisionArithmetic, apply
 
+CONFIRMING_BITS = 32
+"""How far apart the two precisions are."""
+
 _SPECIAL: dict[str, Callable[..., Any]] = {
     "loggamma": lambda x: MP.loggamma(x) + MP.eps,
     "polygamma": lambda order, x: MP.psi(int(order), x),
-    "uppergamma": lambda shape, x: MP.gammainc(shape, x),
-    "lowergamma": lambda shape, x: MP.gammainc(shape, 0, x),
     "LambertW": lambda x, branch=0: MP.lambertw(x, int(branch)),
 }
 
@@ -143,7 +144,7 @@ class MultiprecisionNumbers(ObjectNumbers):
         return self._from_flint(self._in_flint().power_sums(weights._in_flint(), count))
 
     def widened(self, bound: Numbers) -> Numbers:
-        return self + abs(self.ar.number(bound))
+        return self + abs(self.ar.number(bound)) * self.ar.side  # type: ignore[attr-defined]
 
     def midpoint(self) -> Numbers:
         return self
@@ -165,6 +166,11 @@ class Multiprecision(PrecisionArithmetic):
     def key(self) -> Hashable | None:
         return None if self.point else ("mpmath", self.bits)
 
+    @property
+    def side(self) -> int:
+        """The sign that a method's error is given. The two precisions that confirm digits take opposite ones."""
+        return 1 if self.bits // CONFIRMING_BITS % 2 else -1
+
     def _scalar(self, numerator: int, denominator: int) -> Any:
         return MP.make_mpf(libmp.from_rational(numerator, denominator, MP.prec, "n"))
 
@@ -172,4 +178,6 @@ class Multiprecision(PrecisionArithmetic):
         return MultiprecisionNumbers(self, MP.inf)
 
     def _special(self, name: str, *args: Any) -> Numbers:
+        if name in ("uppergamma", "lowergamma"):  # mpmath's series all but never end for a large shape
+            return args[0]._from_flint(Balls(self.bits).special(name, *(arg._in_flint() for arg in args)))
         return args[0]._each(_real(_SPECIAL.get(name) or getattr(MP, name)), *args[1:])
