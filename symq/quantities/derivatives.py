@@ -15,10 +15,11 @@ from symq.quantities.arithmetics.balls import Balls
 from symq.quantities.arithmetics.base import Arithmetic, Numbers, Shape, Unresolved
 from symq.quantities.arithmetics.exact import Exact
 from symq.quantities.arithmetics.floats import Floats
+from symq.quantities.arithmetics.kinks import kink, without_corners
 from symq.quantities.arithmetics.multiprecision import Multiprecision
 from symq.quantities.arithmetics.objects import vector
 from symq.quantities.arithmetics.rational_functions import Field, Ratio
-from symq.quantities.arithmetics.series import Series, kink, without_corners
+from symq.quantities.arithmetics.series import Series
 from symq.quantities.models import Condition, models_in
 from symq.quantities.nodes import Method, Node
 from symq.quantities.signs import exact_sign

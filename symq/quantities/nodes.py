@@ -12,8 +12,10 @@ import numpy as np
 import sympy as sp
 
 from symq.errors import InvalidInput, SymqError
-from symq.quantities.arithmetics.base import Arithmetic, Numbers, Shape
+from symq.quantities.arithmetics.balls import Balls
+from symq.quantities.arithmetics.base import Arithmetic, Numbers, Shape, Unresolved
 from symq.quantities.arithmetics.exact import Exact
+from symq.quantities.arithmetics.kinks import Operand
 from symq.quantities.arithmetics.objects import apply, boxed
 from symq.quantities.arithmetics.series import Series
 from symq.quantities.arithmetics.taylor_models import TaylorModels
@@ -86,7 +88,7 @@ def numbers_of(ar: Arithmetic, node: Node) -> Numbers:
 @cache
 def operand(position: int) -> sp.Symbol:
     """What stands for an operand inside an Expression. No user's symbol has such a name."""
-    return sp.Symbol(f"⟨{position}⟩", real=True)
+    return Operand(f"⟨{position}⟩", real=True)
 
 
 class Expression(Node):
@@ -228,11 +230,15 @@ class ExactZeros(Node):
 
     @cached_property
     def _zeros(self) -> np.ndarray:
+        zeros = np.zeros(self.shape, dtype=bool)
         if self.method.derives_quickly and not self.method.approximate and self.method.size <= _ZEROS_SIZE:
-            with suppress(SymqError):
-                numbers: Any = self.inner.compute(Exact(_ZEROS_BUDGET))
-                return apply(lambda entry: entry.parts()[0].is_zero(), numbers.entries).astype(bool)
-        return np.zeros(self.shape, dtype=bool)
+            with suppress(SymqError, Unresolved):
+                with Balls(_ZEROS_FROM_BITS) as balls:
+                    hidden = np.flatnonzero(np.isnan(self.inner.compute(balls).signs()))
+                ar = Exact(_ZEROS_BUDGET)
+                exprs = self.inner.selected_exprs(ar, tuple(hidden.tolist())) if len(hidden) else ()
+                zeros.flat[hidden] = [ar.field.element(expr).parts()[0].is_zero() for expr in exprs]
+        return zeros
 
 
 class Stack(Node):

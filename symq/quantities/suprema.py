@@ -5,6 +5,7 @@ from __future__ import annotations
 import heapq
 import itertools
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any
 
 import sympy as sp
@@ -19,7 +20,7 @@ from symq.quantities.inputs import exact, show
 from symq.quantities.models import Condition
 from symq.quantities.nodes import Node, numbers_of
 from symq.quantities.results import directed
-from symq.quantities.symbols import substitute
+from symq.quantities.symbols import power, substitute
 
 STATES = 1_000
 PRODUCTS = 3_000_000
@@ -38,8 +39,8 @@ _RUN_COST = 2_000
 class Supremum:
     """lower ≤ sup ≤ upper. They are about 0.1% apart, unless the work ran out or the function is zero."""
 
-    lower: sp.Rational
-    upper: sp.Rational
+    lower: sp.Expr
+    upper: sp.Expr
 
 
 @dataclass(frozen=True)
@@ -130,7 +131,7 @@ class _Search:
                     "domain there, or a method that cannot follow it over an interval; try a shorter one"
                 )
             lower, upper = directed(self.attained, _DIGITS, up=False), directed(worst.upper, _DIGITS, up=True)
-        return Supremum(exact(lower), exact(upper))
+        return Supremum(_exact(lower), _exact(upper))
 
     def _halves(self, piece: _Piece) -> list[_Piece]:
         middle, depth = (piece.low + piece.high) / 2, piece.depth + 1
@@ -169,6 +170,13 @@ class _Search:
         self.work += products
         if self.work > PRODUCTS:
             raise _OutOfWork
+
+
+def _exact(number: Decimal) -> sp.Expr:
+    """At any size: a power of ten that is too long to write out stays a power."""
+    exponent = number.adjusted()
+    mantissa = Decimal(f"{number:e}".partition("e")[0])
+    return exact(mantissa) * power(sp.Integer(10), sp.Integer(exponent))
 
 
 def _size(node: Node, ar: Arithmetic) -> arb:

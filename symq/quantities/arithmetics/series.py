@@ -16,6 +16,7 @@ from symq.quantities.arithmetics import series_kernels as kernels
 from symq.quantities.arithmetics.balls import BallNumbers
 from symq.quantities.arithmetics.base import Arithmetic, Numbers, Shape, Unresolved
 from symq.quantities.arithmetics.floats import FloatNumbers
+from symq.quantities.arithmetics.kinks import kink, without_corners
 from symq.quantities.symbols import substitute
 
 _CONSTANTS = (int, float, Fraction, sp.Rational)
@@ -338,34 +339,6 @@ def may_be_nonzero(numbers: Any) -> Any:
     if isinstance(numbers, SeriesNumbers):
         return may_be_nonzero(numbers.terms).any(axis=-1)
     return (numbers.value != 0).any(axis=-1) if isinstance(numbers, FloatNumbers) else numbers.signs() != 0
-
-
-def without_corners(ar: Arithmetic, expr: sp.Expr) -> sp.Expr:
-    """Each Abs, Max and Min of parameters replaced by the piece that holds. Exact signs see every kink."""
-
-    def piece(corner: sp.Expr) -> sp.Expr:
-        if corner.has(sp.Piecewise) or any(is_operand(symbol) for symbol in corner.free_symbols):
-            return corner
-        if isinstance(corner, sp.Abs):
-            return corner.args[0] * ar.sign(corner.args[0])
-        side, best = 1 if isinstance(corner, sp.Max) else -1, corner.args[0]
-        for rival in corner.args[1:]:
-            best = rival if ar.sign(rival - best, smooth=True) == side else best
-        for rival in corner.args:
-            ar.sign(rival - best)
-        return best
-
-    return expr.replace(lambda part: isinstance(part, sp.Abs | sp.Max | sp.Min), piece)
-
-
-def is_operand(symbol: sp.Symbol) -> bool:
-    """Whether it stands for another quantity inside an expression, and so has no exact value."""
-    return symbol.name.startswith("⟨")
-
-
-def kink(expr: sp.Expr) -> InvalidInput:
-    shown = str(expr.xreplace({symbol: sp.Symbol(symbol.name) for symbol in expr.free_symbols}))
-    return InvalidInput("no derivative here: there is a kink or a jump" + f" where {shown} = 0" * (len(shown) < 60))
 
 
 class Series(Arithmetic):
