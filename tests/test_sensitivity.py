@@ -26,7 +26,7 @@ theta = sp.Symbol("theta", positive=True)
 R = sp.Rational
 
 
-def poisson(service, rate=R(1, 2), capacity=4):
+def poisson(service, rate=0.5, capacity=4):
     return Queue(arrival_rate=rate, service=service, capacity=capacity)
 
 
