@@ -54,7 +54,7 @@ def sign_pattern(difference: Difference, order: int, theta: sp.Expr, bits: int) 
     """For ∫ exp(θt)·|the function of this order|, which is finite, to about this many bits. There are no symbols."""
     growth = theta if exact_sign(theta) > 0 else sp.S.Zero
     with Balls(bits + GUARD_BITS, proves=True) as ar:
-        reach, beyond = _reach(ar, difference, order, growth, bits)
+        reach, beyond = _reach(ar, difference, order, theta, bits)
         start, before, pieces = _pieces(difference, order, reach, bits)
         rate = _ball(ar, growth)
         doubts = (piece.doubt * (rate * piece.stop).exp() for piece in pieces if not piece.doubt.is_zero())
@@ -98,20 +98,22 @@ def _outwards(octaves: int) -> Any:
     raise NotIsolated("the laws spread over too many orders of magnitude to isolate their crossings")
 
 
-def _reach(ar: Balls, difference: Difference, order: int, growth: sp.Expr, bits: int) -> tuple[int, arb]:
+def _reach(ar: Balls, difference: Difference, order: int, theta: sp.Expr, bits: int) -> tuple[int, arb]:
     """log2 of a time past every mark, beyond which the integral is negligible, and a bound on that integral."""
     least, greatest = _octaves(difference)
     ends = [log2(points[-1]) for _, law in difference.terms if (points := partial.marks(law, ar.bits))]
     origin, sizes = int(max([greatest, *ends])) + 1, difference.smooth.absolute
     for octaves in _outwards(5):
         times = _times(ar, [arb(2) ** (origin + octaves)])
-        if growth == 0:
-            bound: Any = sizes.function(order + 1, times)
+        if exact_sign(theta) < 0 and order and any(law._moment(1) is sp.oo for _, law in sizes.terms):
+            bound: Any = sizes.function(1, times) * (times.numbers * theta).exp() / -theta
+        elif exact_sign(theta) <= 0:
+            bound = sizes.function(order + 1, times)
         else:
-            ceilings = [partial.tilted_ceiling(law, growth, times) for _, law in sizes.terms]
+            ceilings = [partial.tilted_ceiling(law, theta, times) for _, law in sizes.terms]
             if any(ceiling is None for ceiling in ceilings):
                 continue
-            bound = sizes._sum(ar, ceilings) / growth**order
+            bound = sizes._sum(ar, ceilings) / theta**order
         if (largest := bound.entries.flat[0].abs_upper()) < arb(2) ** (order * least - bits):
             return origin + octaves, largest
     raise AssertionError("_outwards raises at its end")

@@ -6,9 +6,11 @@ order n is a list of the first n coefficients at the cell's centre, followed by 
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import flint
@@ -21,11 +23,13 @@ from symq.laws.integrated import IntegratedFamily
 from symq.laws.partial import generator_matrix, phase_row
 from symq.laws.phase_type import PhaseType
 from symq.quantities.arithmetics import Arithmetic
+from symq.quantities.arithmetics.balls import Balls, log2
 from symq.quantities.formulas import Formula
 
 _v, _shape, _constant = sp.symbols("v alpha c", real=True)
 _OF_GAMMA = Formula((_v, _shape, _constant), _shape * _v - sp.exp(_v) - _constant)
 _OF_UNIFORM = Formula((_v,), _v)
+_STIFF_BITS = 2_000
 
 
 @dataclass(frozen=True)
@@ -75,9 +79,7 @@ class Phases:
 
     def __init__(self, law: PhaseType, ar: Any) -> None:
         self.law, self.bits = law, ar.bits
-        _, self.moves, self.shift = generator_matrix(law, ar.bits)
-        self.exits = arb_mat([[rate] for rate in ar.number(law._exits).entries])
-        self.identity = self.moves**0
+        self.shift, self.exits = generator_matrix(law, ar.bits)[2], _exits(law, ar.bits)
 
     def _density(self, t: arb) -> arb:
         return (phase_row(self.law, t, self.bits) * self.exits)[0, 0]
@@ -99,16 +101,11 @@ class Phases:
     def model(self, cell: Cell, order: int) -> list[arb]:
         """Through the density times exp(ητ), at τ from the centre, where η is its rate of decay there."""
         middle = cell.centre.exp()
-        row, first = (phase_row(self.law, t, self.bits) for t in (middle, cell.start))
-        decay = self.shift - (row * self.moves * self.exits)[0, 0] / (row * self.exits)[0, 0]
-        decay = decay.mid() if decay > 0 else arb(0)
-        step, terms = self.moves + self.identity * (decay - self.shift), []
-        for n in range(1, order + 1):
-            terms.append((row * self.exits)[0, 0])
-            row, first = row * step / n, first * step / n
-        # exp(Sτ) commutes with the steps, and cannot lengthen a row.
-        last = sum(map(abs, first.entries())) * self.shift * (decay * (cell.stop - middle)).exp()
-        terms.append(arb(0, last.abs_upper()))
+        origin = middle.mid()
+        # Fast phases have died out by a late time, but each derivative magnifies their rounding.
+        stiffness = max(0.0, log2(self.shift * middle) - 8)
+        with Balls(self.bits + 64 * math.ceil(min(order * stiffness, _STIFF_BITS) / 64)) as wider:
+            terms, decay = _tilted_model(self.law, wider, cell, origin, order)
 
         def in_log_time(tilted: list[arb], u: arb, t: arb, length: int) -> list[arb]:
             x = arb_series([0, 1], prec=length)
@@ -118,11 +115,33 @@ class Phases:
             series = arb_series(tilted[:length], prec=length)(
                 arb_series([0, *padded(elapsed, length)[1:]], prec=length)
             )
-            return padded(series.log() - (elapsed + (t - middle)) * decay + x + u, length)
+            return padded(series.log() - (elapsed + (t - origin)) * decay + x + u, length)
 
         times = cell.start.union(cell.stop)
-        over_cell = in_log_time(spread_over(terms, times - middle), cell.centre + cell.offsets, times, order + 1)
-        return [*in_log_time(terms, cell.centre, middle, order), over_cell[order]]
+        over_cell = in_log_time(spread_over(terms, times - origin), cell.centre + cell.offsets, times, order + 1)
+        return [*in_log_time(spread_over(terms, middle - origin), cell.centre, middle, order), over_cell[order]]
+
+
+def _tilted_model(law: PhaseType, ar: Balls, cell: Cell, origin: arb, order: int) -> tuple[list[arb], arb]:
+    """A Taylor model in τ of the density times exp(ητ), and η."""
+    (_, moves, shift), exits = generator_matrix(law, ar.bits), _exits(law, ar.bits)
+    row, first = (phase_row(law, t, ar.bits) for t in (origin, cell.start.lower()))
+    decay = shift - (row * moves * exits)[0, 0] / (row * exits)[0, 0]
+    decay = decay.mid() if decay > 0 else arb(0)
+    step, terms = moves + moves**0 * (decay - shift), []
+    for n in range(1, order + 1):
+        terms.append((row * exits)[0, 0])
+        row, first = row * step / n, first * step / n
+    # exp(Sτ) commutes with the steps, and cannot lengthen a row.
+    last = sum(map(abs, first.entries())) * shift * (decay * (cell.stop - origin)).exp()
+    return [*terms, arb(0, last.abs_upper())], decay
+
+
+@lru_cache(maxsize=16)
+def _exits(law: PhaseType, bits: int) -> arb_mat:
+    with Balls(bits) as ar:
+        rates: Any = ar.number(law._exits)
+        return arb_mat([[rate] for rate in rates.entries])
 
 
 LogDensity = Concave | Phases

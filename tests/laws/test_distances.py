@@ -71,6 +71,12 @@ def test_a_narrow_spike_between_the_points_of_any_grid_is_found():
     assert_close(float(variation_distance(spiked, UNIT)), 0.002 * inside, rel=1e-10)
 
 
+def test_phases_of_very_unequal_rates_match_the_same_law_as_a_mixture():
+    stiff = PhaseType([1, 0], [[-(10**6), 99_999.9], [0, -1]])
+    same = HyperExponential([0.9, 0.1], [10**6, 1])
+    assert_close(float(variation_distance(stiff, Erlang(2, rate=3))), variation_distance(same, Erlang(2, rate=3)))
+
+
 def test_the_scale_of_time_does_not_matter():
     for mean in (Fraction(1, 200_000), 10**12):
         assert_close(variation_distance(Erlang(2, mean=mean), Exponential(mean=mean)), "0.3682258230606", rel=1e-11)
@@ -100,6 +106,7 @@ def test_a_divergent_integral_is_infinite():
     assert float(variation_distance(Erlang(2, rate=4), UNIT, growth=1)) == np.inf
     assert float(variation_distance(LogNormal(0, 1), UNIT, growth=1e-9)) == np.inf
     assert float(wasserstein_distance(Pareto(1, 1), UNIT)) == float(zolotarev_distance(Pareto(2, 1), UNIT)) == np.inf
+    assert 0 < float(wasserstein_distance(Pareto(0.5, 1), UNIT, growth=-1)) < 0.5
     shared = [Mixture([0.5, 0.5], [Pareto(0.5, 1), Deterministic(value)]) for value in (1, 2)]
     assert_close(wasserstein_distance(*shared), "0.5")
 
