@@ -131,7 +131,7 @@ def _simplest(law: Law) -> list[Term]:
         law = Gamma._from_fields(law.shape, law.rate) if law.shape != 1 else Exponential._from_fields(law.rate)
     elif isinstance(law, Weibull) and law.shape == 1:
         law = Exponential._from_fields(1 / law.scale)
-    elif isinstance(law, Empirical) and len(law._distinct[0]) == 1:
+    elif isinstance(law, Empirical) and len(law._tally[0]) == 1:
         law = Deterministic(partial.exact_mark(law, 0))
     elif isinstance(law, PhaseType):
         initial, generator = law._phases
@@ -168,5 +168,5 @@ def _fraction(value: sp.Expr) -> Any:
 def _exact_atoms(law: Any) -> list[tuple[Any, Any]]:
     if isinstance(law, Deterministic):
         return [(_fraction(law.value), 1)]
-    (integers, denominator), counts = law._integers, law._distinct[1].tolist()
-    return [(Fraction(i, denominator), Fraction(n, len(law.samples))) for i, n in zip(integers, counts, strict=True)]
+    (integers, denominator), counts = law._integers, law._tally[1].tolist()
+    return [(Fraction(i, denominator), Fraction(n, law._size)) for i, n in zip(integers, counts, strict=True)]

@@ -81,7 +81,7 @@ class Distance(Node):
     @cached_property
     def method(self) -> Method:
         parts = [law for _, law in (*self.first._components, *self.second._components)]
-        atoms = sum(len(law._distinct[0]) for law in parts if isinstance(law, Empirical))
+        atoms = sum(len(law._tally[0]) for law in parts if isinstance(law, Empirical))
         integrated = any(law._integrated for law in parts)
         return Method(size=_CELLS, approximate=integrated, slow=bool(self.order) and atoms > _QUICK_ATOMS)
 
