@@ -29,6 +29,9 @@ class TargetFlags:
     wait_tail: Annotated[str | None, text_option("SHARE", "Most that may wait longer than --t.")] = None
     sojourn_tail: Annotated[str | None, text_option("SHARE", "Most that may stay longer than --t.")] = None
     t: Annotated[str | None, text_option("TIME", "The time in a target on a tail.", "--t", "-t")] = None
+    wait_quantile: Annotated[str | None, text_option("TIME", "Longest wait for a share --p.")] = None
+    sojourn_quantile: Annotated[str | None, text_option("TIME", "Longest stay for a share --p.")] = None
+    p: Annotated[str | None, text_option("SHARE", "The share in a target on a quantile.", "--p", "-p")] = None
     mean_wait: Annotated[str | None, text_option("TIME", "Longest mean wait.")] = None
     mean_sojourn: Annotated[str | None, text_option("TIME", "Longest mean wait plus service.")] = None
     mean_queue: Annotated[str | None, text_option("NUMBER", "Most that may be waiting, on average.")] = None
@@ -44,7 +47,7 @@ def _limit(name: str, text: str) -> Any:
     if not text.endswith("%"):
         return number(flag, text)
     share = number(flag, text[:-1]) / 100
-    if name == "t" or name.startswith("mean"):
+    if name == "t" or name.startswith("mean") or name.endswith("quantile"):
         raise InvalidInput(f"{flag} is not a share; leave out the %")
     return share
 

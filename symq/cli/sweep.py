@@ -78,7 +78,9 @@ def sweep(
             sink = writer(lambda: sys.stdout, layout) if for_programs else writers.row_file(file, layout)
             executor = None
             if scheduler is not None or jobs != 1:
-                executor = stack.enter_context(executors.cluster(scheduler) if scheduler else executors.processes(jobs))
+                executor = stack.enter_context(
+                    executors.processes(jobs) if scheduler is None else executors.cluster(scheduler)
+                )
             write = stack.enter_context(sink)
             table.collect(plan, grid, rows, write, executor, progress=not (csv and sys.stdout.isatty()))
     except KeyboardInterrupt:

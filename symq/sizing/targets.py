@@ -33,7 +33,8 @@ _WORDS = _SHARES | {
     "mean_queue": "on average at most {limit} are waiting",
     "load": "the load is at most {limit}",
 }
-_TAILS = ("wait_tail", "sojourn_tail")
+_QUANTILES = {"wait_quantile": "wait_tail", "sojourn_quantile": "sojourn_tail"}
+_TAILS = tuple(_QUANTILES.values())
 
 
 class UnreachableTarget(InvalidInput):
@@ -121,11 +122,11 @@ class Target:
 def read_targets(given: Mapping[str, Any]) -> tuple[Target, ...]:
     """The targets of keyword arguments. Those that are None are left out."""
     given = {name: value for name, value in given.items() if value is not None}
-    t = given.pop("t", None)
+    t, percentiles = given.pop("t", None), _percentiles(given)
     for name in given:
         if name not in _WORDS:
-            raise InvalidInput(f"{name[:40]!r} is not a target; choose from {', '.join(_WORDS)}")
-    if not given:
+            raise InvalidInput(f"{name[:40]!r} is not a target; choose from {', '.join([*_WORDS, *_QUANTILES])}")
+    if not given and not percentiles:
         raise InvalidInput("give a target, such as a mean_wait of 5, or a wait_tail of 0.2 with a t of 20")
     if (t is None) == any(name in _TAILS for name in given):
         raise InvalidInput("a target on wait_tail or sojourn_tail goes with t, the time that few may pass; give both")
@@ -136,7 +137,20 @@ def read_targets(given: Mapping[str, Any]) -> tuple[Target, ...]:
     for target in targets:
         if target.is_share and target.limit > 1:
             raise InvalidInput(f"{target.name} is a share from 0 to 1, got {show(target.limit)}; 20% is 0.2")
-    return targets
+    return targets + percentiles
+
+
+def _percentiles(given: dict[str, Any]) -> tuple[Target, ...]:
+    """Take out the targets on quantiles. The quantile at p is at most t just when the tail at t is at most 1 - p."""
+    p, times = given.pop("p", None), {name: given.pop(name) for name in _QUANTILES if name in given}
+    if (p is None) == bool(times):
+        raise InvalidInput("a target on wait_quantile or sojourn_quantile goes with p, such as 0.99; give both")
+    if times and not 0 < (p := _amount(p, "p")) < 1:
+        raise InvalidInput(f"p must be above 0 and below 1, got {show(p)}; the 99th percentile is p = 0.99")
+    for name in times:
+        if _QUANTILES[name] in given:
+            raise InvalidInput(f"give {name} or {_QUANTILES[name]}, not both: each is a target on the same tail")
+    return tuple(Target(_QUANTILES[name], 1 - p, _amount(t, f"the target on {name}")) for name, t in times.items())
 
 
 def require_queue(queue: Any) -> Queue:

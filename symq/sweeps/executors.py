@@ -42,6 +42,8 @@ def processes(jobs: int) -> Iterator[Executor]:
 @contextmanager
 def cluster(address: str) -> Iterator[Executor]:
     """The workers of a running Dask scheduler. They must have symq installed."""
+    if not address.strip():  # Dask would start a cluster of its own
+        raise InvalidInput("the address of the scheduler is empty; give it as tcp://HOST:PORT")
     distributed = require("distributed", "dask", "a Dask cluster")
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:

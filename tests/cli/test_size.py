@@ -30,6 +30,15 @@ def test_one_server_less_may_be_unstable(run):
     assert "unstable" in report["notes"]["one_short.mean_wait"]
 
 
+def test_measured_times_get_an_interval_and_a_caution(run, tmp_path):
+    (path := tmp_path / "times.csv").write_text("\n".join(str(n / 10) for n in range(1, 21)))
+    arguments = ("--blocking", 1e-6, "--arrival-rate", 0.5, "--service-file", path, "--bootstrap", "--resamples", 40)
+    report = run("size", "capacity", *arguments, "--json").json
+    ends = report["bootstrap"]["intervals"]["capacity"]
+    assert ends["lower"] < report["capacity"] < ends["upper"]
+    assert "below 1 in 20" in report["extrapolation"]
+
+
 def test_waiting_places(run):
     report = run("size", "servers", "--blocking", "1%", "--waiting-places", 0, *CALLS, "--json").json
     assert (report["model"], report["capacity"]) == ("M/M/18/18", 18)

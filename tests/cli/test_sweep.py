@@ -78,6 +78,7 @@ def test_the_measured_times_are_never_overwritten(run, tmp_path):
         (("--output", "t.txt"), ".csv or .json"),
         (("--output", "nowhere/t.csv"), "folder"),
         (("--plot", "p.gif"), ".png"),
+        (("--scheduler", ""), "empty"),
         (("--jobs", 0), "at least 1"),
     ],
 )

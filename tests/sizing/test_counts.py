@@ -60,6 +60,7 @@ def test_reference_answers(certify):
     assert sizing.capacity(Queue(arrival_rate=0.9, service=D), blocking_probability=1e-14, certify=certify) == 146
     calls = Queue(arrival_rate=Fraction(1, 18), service=Exponential(mean=180))
     assert sizing.servers(calls, wait_tail=0.2, t=20, certify=certify) == 14
+    assert sizing.servers(calls, wait_quantile=20, p=0.8, certify=certify) == 14
 
 
 @given(stable_queues(QUICK), st.integers(1, 40))
@@ -199,6 +200,8 @@ def test_overload_is_explained_with_the_best_that_can_be_had():
         ("servers", {}, {}, InvalidInput, "give a target"),
         ("servers", {}, {"throughput": 1}, InvalidInput, "not a target"),
         ("servers", {}, {"wait_tail": 0.2}, InvalidInput, "goes with t"),
+        ("servers", {}, {"wait_quantile": 20}, InvalidInput, "goes with p"),
+        ("servers", {}, {"wait_quantile": 20, "p": 99}, InvalidInput, "p = 0.99"),
         ("servers", {}, {"mean_wait": 1, "t": 2}, InvalidInput, "goes with t"),
     ],
 )

@@ -48,10 +48,11 @@ def curves(
             label=", ".join(f"{_words(name)} {value:.10g}" for name, value in zip(by, curve, strict=True)),
         )
     finite = np.unique(xs[np.isfinite(xs)])
-    if len(finite) > 2 and finite[0] > 0 and np.allclose(finite[1:] / finite[:-1], finite[1] / finite[0]):
+    ratios = finite[1:] / finite[:-1] if len(finite) > 2 and finite[0] > 0 else np.ones(1)
+    if ratios[0] > 1.01 and np.allclose(ratios, ratios[0]):
         ax.set_xscale("log")
-    elif (finite == np.round(finite)).all():
-        ax.xaxis.get_major_locator().set_params(**({"integer": True} if ax.get_xscale() == "linear" else {}))
+    elif ax.get_xscale() == "linear" and (finite == np.round(finite)).all():
+        ax.locator_params(axis="x", integer=True)
     if keys:
         ax.legend(frameon=False, fontsize="small", ncols=1 + len(distinct) // 15)
     return ax
