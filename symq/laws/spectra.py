@@ -23,7 +23,7 @@ from symq.laws.singularities import exact_atoms
 from symq.quantities.arithmetics import Arithmetic
 from symq.quantities.complex_numbers import Complex
 from symq.quantities.inversion import Line
-from symq.quantities.quadrature import gauss_rule, steady_exp
+from symq.quantities.quadrature import FAR, gauss_rule, steady_exp
 
 PHASES = 50
 
@@ -84,7 +84,8 @@ def _integrated(ar: Arithmetic, law: IntegratedFamily, line: Line, start: sp.Exp
         height = np.exp(log_time.real) * np.sin(np.minimum(np.abs(np.imag(log_time)), np.pi / 2))
         return log_density(v) - damping * (steady_exp(log_time).real - first) + frequency * height
 
-    times, weights = integrals._weighted(*gauss_rule(ar, log_integrand, integrals.lowest))
+    high = FAR if damping <= 0 else (math.log(first + (ar.bits + 16) * math.log(2) / damping) - location) / spread
+    times, weights = integrals._weighted(*gauss_rule(ar, log_integrand, integrals.lowest, min(high, FAR)))
     return line.exponential_sums(times - start if start else times, weights)
 
 

@@ -97,8 +97,9 @@ def compared(values: Numbers, bits: float, floor: float) -> tuple[Numbers, bool]
     centres = values.midpoint()
     spread = (centres[1:] - centres[0]).majorant().sum() * _SAFETY
     sizes, rounding = sizes_and_errors(values[0])
-    enough = sizes_and_errors(spread)[0] <= np.maximum(np.maximum(sizes - bits, rounding + 3), floor)
-    return values[0].widened(spread), bool(enough.all())
+    with np.errstate(invalid="ignore"):
+        short = sizes_and_errors(spread)[0] > np.maximum(np.maximum(sizes - bits, rounding + 3), floor)
+    return values[0].widened(spread), not short.any()
 
 
 def _sharpness(ar: Arithmetic) -> int:

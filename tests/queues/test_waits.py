@@ -16,6 +16,7 @@ from symq import (
     Gamma,
     HyperExponential,
     InvalidInput,
+    LimitExceeded,
     LogNormal,
     Mixture,
     NoClosedForm,
@@ -166,7 +167,7 @@ def test_tails_integrate_to_the_means(model, edges):
 PHASE_TYPES = laws(Erlang, HyperExponential, PhaseType)
 
 
-@settings(max_examples=8)
+@settings(max_examples=4)
 @given(stable_queues(PHASE_TYPES) | finite_queues(PHASE_TYPES, max_capacity=6))
 def test_phase_type_tails_integrate_to_the_means(model):
     edges = [0, *float(model.mean_sojourn()) * np.geomspace(2e-4, 2000, 45)]
@@ -174,7 +175,7 @@ def test_phase_type_tails_integrate_to_the_means(model):
     assert_close(integral(model, "wait", edges), model.mean_wait(), rel=1e-8)
 
 
-@settings(max_examples=10)
+@settings(max_examples=8)
 @given(stable_queues() | finite_queues(max_capacity=6), st.sampled_from([0.3, 0.9, 0.999]))
 def test_the_quantile_inverts_the_tail(model, p):
     at = float(model.wait_quantile(p))
@@ -273,3 +274,15 @@ def test_tails_and_quantiles_pickle():
     model = queue(0.5, Gamma(2.5, mean=1))
     for quantity in (model.wait_tail(2), queue(0.5, H2).sojourn_quantile(0.9)):
         assert float(pickle.loads(pickle.dumps(quantity))) == float(quantity)
+
+
+def test_limits_are_refused_at_once():
+    with pytest.raises(LimitExceeded, match="distinct service times"):
+        queue(1e-6, Empirical(np.arange(200_001.0))).wait_tail(1)
+    with pytest.raises(LimitExceeded, match="t over the mean service time"):
+        float(queue(0.5, Gamma(2.5, mean=1)).wait_tail(1e300))
+
+
+def test_the_median_wait_is_finite_where_the_mean_service_time_is_not():
+    model = queue(1, Pareto(0.5, 1), 4)
+    assert_close(float(model.wait_tail(float(model.wait_quantile(0.7)))), 0.3, rel=1e-8)

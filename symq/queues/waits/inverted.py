@@ -15,6 +15,7 @@ from weakref import WeakKeyDictionary
 
 import sympy as sp
 
+from symq import limits
 from symq.errors import PrecisionError
 from symq.laws.singularities import atom_count
 from symq.laws.spectra import spectrum
@@ -34,6 +35,8 @@ if TYPE_CHECKING:
 FLOAT_TERMS, BALL_TERMS = 2**19, 2**14
 DEPTH, QUADRATURE_DEPTH = 4_000, 520
 """The bits asked for, plus those by which the tail lies below its Chernoff bound."""
+SERVICES = 10**13
+"""With a light tail. Further out, floats cannot find the tilt."""
 _FLOAT_BITS, _FLOAT_SHORTFALL = 36, 4
 _TILT_STEP = Fraction(509, 256)  # not round, lest a tilt fall on a removable pole
 _KEPT = 1_000
@@ -76,7 +79,11 @@ class _Plan:
                 moment = _remembered(floats, fixed, _log_moment, sojourn, steps * _TILT_STEP / horizon)
                 return moment - float(steps * _TILT_STEP) * share / math.log(2)
 
-            steps = _least(bound) if fixed.service._has_exponential_moment(floats) else 0
+            steps = 0
+            if fixed.service._has_exponential_moment(floats):
+                services = min(float((time / fixed.service._moment(1)).log2()), 100)
+                limits.check(2**services, SERVICES, "t over the mean service time")
+                steps = _least(bound)
             return cls(queue, sojourn, t, fixed, horizon, -steps * _TILT_STEP / horizon, bound(steps))
 
 
@@ -119,12 +126,14 @@ def _to_accuracy(ar: Arithmetic, plan: _Plan) -> Numbers:
         if (right := accuracy(value)) >= wanted - _FLOAT_SHORTFALL or not settled:
             return value
         depth += 0 if right > 8 else wanted
+    right = 0.0
     while depth <= limit:
         depth = 8 * math.ceil(depth / 8)
         bits = depth + _damping(ar, plan, depth, wanted) / 2 + 12
         with tracked(ar, bits) as wider:
             value, settled = _summed(wider, plan, depth, wanted)
-            right = accuracy(value)
+            before, right = right, accuracy(value)
+        settled = settled and not 3 < before > right - 2  # depth does nothing for an error that the kinks leave
         if right >= wanted - 2 or (not settled and (in_floats or right > wanted - 40)):
             return brought_back(ar, value)
         if not settled:
@@ -200,10 +209,7 @@ def _series(
 
 def _remembered(ar: Arithmetic, queue: Queue, function: Callable[..., Any], *args: Any) -> Any:
     """As `shared`, with room for the many small steps that an array of times or a quantile has in common."""
-    if ar.key is None:
-        memory = ar.solutions.setdefault((_remembered, queue), {})
-    else:
-        memory = _MEMORIES.setdefault(queue, {})
+    memory = _MEMORIES.setdefault(queue, {}) if ar.key else ar.solutions.setdefault((_remembered, queue), {})
     if (result := memory.get(key := (function, ar.key, args))) is None:
         held = sum(item.line.count for item in list(memory.values()) if isinstance(item, FourierSeries))
         if len(memory) > _KEPT or held > FLOAT_TERMS:

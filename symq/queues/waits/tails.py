@@ -15,6 +15,7 @@ from symq.laws.singularities import atom_count, is_discrete, longest
 from symq.quantities.arithmetics import Arithmetic, Numbers
 from symq.quantities.arithmetics.base import Shape
 from symq.quantities.arithmetics.exact import Exact
+from symq.quantities.arithmetics.floats import Floats
 from symq.quantities.arithmetics.objects import vector
 from symq.quantities.nodes import Method, Node
 from symq.queues.waits import deterministic, discrete, inverted, phase_type
@@ -51,8 +52,12 @@ class Tails(Node):
         if isinstance(ar, Exact):
             return ar.number(self.exprs(ar) if self.shape else self.exprs(ar)[()])
         if phase_type.is_direct(self.queue, proves=ar.proves):
-            return phase_type.tails(ar, self.queue, self.sojourn, self.times).reshape(self.shape)
-        return ar.stack([self._at(ar, t) for t in self.times]).reshape(self.shape)
+            values = phase_type.tails(ar, self.queue, self.sojourn, self.times)
+        else:
+            values = ar.stack([self._at(ar, t) for t in self.times])
+        if isinstance(ar, Floats) and (values.approx() > 1).any():  # by its error alone
+            values = values - np.maximum(values.approx() - 1, 0)
+        return values.reshape(self.shape)
 
     def _at(self, ar: Arithmetic, t: sp.Expr) -> Numbers:
         queue, law = self.queue, self.queue.service

@@ -64,7 +64,11 @@ def _capacity_terms(ar: Arithmetic, queue: Queue, s: Complex, service_size: np.n
     matters = ~cancels & (ahead + largest > -3 * ar.bits)
     far = matters & (z_size > (sizes[:-1] - sizes[1:]).max() + _FAR_BITS)
 
-    backwards = ar.concatenate([[0], shares[::-1]])
+    first = 0
+    if matters.any():  # in overload, the early terms are negligible at every point
+        terms = sizes - np.arange(size, 0, -1) * z_size[matters].min() + ahead[matters].max()
+        first = int((terms > -3 * ar.bits).argmax())
+    backwards = ar.concatenate([[0], shares[first:][::-1]])
     groups = [(far, u, backwards[: 2 * ar.bits // _FAR_BITS]), (matters & ~far, u, backwards)]
     needed = np.where(cancels, (ahead + ar.bits + growth + 8) / np.where(cancels, -z_size - growth, 1), 0)
     if (more := math.ceil(needed.max())) > 0:
