@@ -111,6 +111,8 @@ def closed_form(law: Law, full_rate: sp.Expr, load: sp.Expr) -> sp.Expr:
     if isinstance(law, Deterministic):
         return _DETERMINISTIC.at(load)
     if isinstance(law, GammaFamily) and law.shape in _GAMMA:
+        if law.shape == 3 and load.is_Rational and (roots := sp.Poly([1, 1, 1, -3 * load], _load).ground_roots()):
+            return max(roots) ** 3  # Cardano's formula would hide that it is rational
         return _GAMMA[law.shape].at(load)
     if (phases := law._phases) and len(phases[0]) <= 2:
         generator = sp.Matrix(phases[1]) / full_rate

@@ -20,6 +20,7 @@ from symq.laws import Law
 from symq.laws.counts import from_ratios
 from symq.quantities.arithmetics import Arithmetic, Numbers
 from symq.quantities.models import shared
+from symq.quantities.signs import exact_sign
 from symq.queues.sigma import sigma
 
 if TYPE_CHECKING:
@@ -61,7 +62,7 @@ def takacs(ar: Arithmetic, queue: Queue) -> Takacs:
 def nearly_zero(ar: Arithmetic, divisors: Any, bits: int) -> np.ndarray:
     """Which entries of a vector are below 2**-bits at every parameter point, or in a formula, zero."""
     if ar.is_exact:
-        return np.array([divisor == 0 for divisor in divisors.exprs()], dtype=bool)
+        return np.array([d.is_number and exact_sign(d) == 0 for d in divisors.exprs()], dtype=bool)
     return divisors.point_log2().max(axis=-1) < -bits
 
 
