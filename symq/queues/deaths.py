@@ -1,7 +1,7 @@
 """Between arrivals, s exponential servers make a pure death process. This module follows it over one gap.
 
 Let events come at rate sμ, so that a gap holds k of them with probability a_k. Each is a departure with probability
-min(n, s)/s when n are present; call that step U. Then a gap is Σ a_k·U^k, with no subtraction. A start below s follows
+min(n, s)/s when n are present; call that step V. Then a gap is Σ a_k·V^k, with no subtraction. A start below s follows
 from the start at s by leaving out customers at random. Derived in derivations/many-servers.md.
 """
 
@@ -91,7 +91,7 @@ def _by_moments(ar: Arithmetic, law: Law, rate: Numbers, servers: int, waiting: 
 
 
 def _by_events(ar: Arithmetic, servers: int, weights: Weights, starts: Starts) -> Numbers:
-    """Σ_k weight_k·(start·U^k) on the states to s, indexed by state, weight and start.
+    """Σ_k weight_k·(start·V^k) on the states to s, indexed by state, weight and start.
 
     The sum ends when the weight left is negligible, or the queue all but surely empty. What is left out is bounded.
     """
@@ -146,7 +146,8 @@ def found_below(ar: Arithmetic, queue: Queue, last: Numbers, starts: Starts) -> 
         return table, np.array([0, n]), ar.stack([counts.last_tail, excess])
 
     def both(n: int) -> tuple[Numbers, Numbers]:
-        return tuple(ar.concatenate([a.T, b.T]).T for a, b in zip(_from_full(ar, n), starts(n), strict=True))  # type: ignore[return-value]
+        entering, above = (ar.concatenate([a.T, b.T]).T for a, b in zip(_from_full(ar, n), starts(n), strict=True))
+        return entering, above
 
     ends = _by_events(ar, servers, weights, both)
     found, flow = _across_cuts(ar, queue, last, ends[:, :, 0], ends[:, :, 1])

@@ -5,6 +5,7 @@ Derived in derivations/many-servers.md.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +13,7 @@ import numpy as np
 import sympy as sp
 
 from symq.chains import MarkovChain
+from symq.errors import UnsupportedModel
 from symq.laws.counts import from_ratios, poisson_counts
 from symq.quantities.arithmetics.base import Arithmetic, Numbers, Shape
 from symq.quantities.models import shared
@@ -23,6 +25,8 @@ from symq.queues.mg1 import MG1N
 
 if TYPE_CHECKING:
     from symq.queues.queue import Queue
+
+_ALL_DEPARTURES = 200  # beyond this many, those that cannot happen in the time are left out
 
 
 def erlang_weights(ar: Arithmetic, load: Numbers, servers: int) -> Numbers:
@@ -56,6 +60,13 @@ class MGSS(FiniteSolver):
 
     def sojourn_tail(self, times: tuple[sp.Expr, ...], shape: Shape) -> Quantity:
         return stacked([self.queue.service._survival(t, self.context) for t in times], shape)
+
+    @classmethod
+    def chain(cls, queue: Queue, top: int) -> MarkovChain:
+        raise UnsupportedModel(
+            f"the number present in {queue.kendall} is no Markov chain, since the ages of the services matter too; "
+            f"M/M/{queue.servers}/{queue.servers} has one, with the same stationary law"
+        )
 
 
 class MMSN(MGSS):
@@ -97,17 +108,27 @@ class MM1N(MMSN):
 
 def _tails(ar: Arithmetic, queue: Queue, solve: Solve, times: tuple[sp.Expr, ...], sojourn: bool) -> Numbers:
     solution, servers = solve(ar, queue), queue.servers
-    weights, tails = solution.weights, []
-    # With one server a customer's own service is just one departure more.
-    waiting = weights if sojourn and servers == 1 else weights[servers:]
-    beyond, free = waiting.tail_sums(), weights[:servers].sum()
-    for t in times:
-        services = ar.number(t / queue.service._moment(1))
-        tail = beyond.dot(poisson_counts(ar, services * servers, len(waiting)).probabilities)
-        if sojourn and servers > 1:
-            # P(m departures, and then not the customer's own, by t) = e^(-μt)·q^(-m)·P(Poisson(qsμt) ≥ m), q = 1 - 1/s.
-            started = poisson_counts(ar, services * (servers - 1), len(waiting)).tails
-            started = started * ar.rational(servers, servers - 1).powers(len(started))
-            tail = tail + (free + waiting.dot(started[1:])) * (-services).exp()
-        tails.append(tail)
+    alone = sojourn and servers == 1  # a customer's own service is then just one departure more
+    waiting = solution.weights[0 if alone else servers :]
+    free = solution.weights[:servers].sum() if sojourn and not alone else None
+    tails = [_tail(ar, waiting, free, servers, ar.number(t / queue.service._moment(1))) for t in times]
     return ar.stack(tails) / solution.admitted
+
+
+def _tail(ar: Arithmetic, waiting: Numbers, free: Numbers | None, servers: int, services: Numbers) -> Numbers:
+    """The weight still there after this many mean service times, where waiting[m - 1] waits for m departures.
+
+    Given `free`, the weight that does not wait, each customer's own service counts too.
+    """
+    size = len(waiting)
+    if size > _ALL_DEPARTURES and not ar.is_exact and not ar.depth:
+        mean, depth = servers * 2 ** min(float(services.point_log2().max()), 60), ar.bits + 10
+        size = min(size, math.ceil(mean + depth + math.sqrt(2 * mean * depth)))
+    departures, far = poisson_counts(ar, services * servers, size), waiting[size:].sum()
+    tail = (waiting[:size].tail_sums() + far).dot(departures.probabilities)
+    if free is not None:
+        # P(m departures, and then not the customer's own, by t) = e^(-μt)·q^(-m)·P(Poisson(qsμt) ≥ m), q = 1 - 1/s.
+        started = poisson_counts(ar, services * (servers - 1), size).tails
+        started = started * ar.rational(servers, servers - 1).powers(size + 1)
+        tail = tail + (free + waiting[:size].dot(started[1:])) * (-services).exp()
+    return tail if size == len(waiting) else tail.widened(far * departures.last_tail)

@@ -71,9 +71,10 @@ class Gap:
 
     def inverse(self, beta: Numbers) -> Numbers:
         """(I - J)⁻¹ for the Jacobian J = Σ_j Pʲ·Σ_i a_{i+j+1}·αPⁱs/c of αG, with the terms that `image` took."""
-        ar, step, n = self.ar, self.step(beta), len(self.counts)
+        ar, step, counts = self.ar, self.step(beta), self.counts.probabilities
+        n = len(counts)
         endings = orbit(ar, self.start, step, n) @ self.exits
-        weights = endings.convolve(self.counts.probabilities[:0:-1], n - 1)[::-1].padded(n)
+        weights = endings.convolve(counts[:0:-1], n - 1)[::-1].padded(n)
         jacobian = _polynomial(ar.identity(len(step)), step, weights)[0]
         return occupation_times(ar, jacobian, 1 - jacobian.sum(axis=1))
 
@@ -93,14 +94,15 @@ class Gap:
     ) -> Numbers:
         """rows·Σ w_n·Pⁿ. Each entry of the terms from n on is at most P(A ≥ n)·rows·Pⁿ·reach."""
         while True:
-            total, last = _polynomial(rows, step, weights(self.counts))
-            rest = (last * reach).sum(axis=1)[:, None] * self.counts.last_tail
+            counts = self.counts
+            total, last = _polynomial(rows, step, weights(counts))
+            rest = (last * reach).sum(axis=1)[:, None] * counts.last_tail
             if not (total.log2() < math.inf).all():
                 raise Unresolved
             reached = np.isfinite(total.log2())  # with more terms than phases, a zero is zero for good
             if ((rest.log2() <= total.log2() - bits) | ~reached).all():
                 return total.widened(rest * reached.astype(int))
-            self.counts = self._counts(2 * len(self.counts))
+            self.counts = self._counts(2 * len(counts))
 
 
 def _polynomial(rows: Numbers, matrix: Numbers, weights: Numbers) -> tuple[Numbers, Numbers]:

@@ -123,7 +123,7 @@ def test_derivatives_match_differences(build):
 
 
 loads = st.integers(1, 19).map(lambda n: Fraction(n, 20))
-few = settings(max_examples=4)
+few = settings(max_examples=settings().max_examples // 5)
 
 
 @few

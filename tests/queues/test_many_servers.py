@@ -123,6 +123,14 @@ def test_deep_tails():
     assert_close(float(finite.wait_tail(300)), finite.wait_tail(t).expr.subs(t, 300))
 
 
+def test_tails_of_a_large_capacity_leave_out_only_what_cannot_happen():
+    finite, infinite = (Queue(arrival_rate=1.5, service=UNIT, servers=2, capacity=n) for n in (2_000, None))
+    for measure in (Queue.wait_tail, Queue.sojourn_tail):
+        assert_close(measure(finite, [0, 5, 100]).evaluate(), measure(infinite, [0, 5, 100]).evaluate())
+        interval = measure(finite, 5).enclose(20)
+        assert interval.lower <= measure(infinite, 5).evalf(40) <= interval.upper
+
+
 def test_wait_quantile_inverts_the_tail_and_decides_a_tie():
     queue = Queue(arrivals=Deterministic(0.4), service=UNIT, servers=3)
     assert_close(queue.wait_tail(float(queue.wait_quantile(0.999))), "0.001")

@@ -57,7 +57,8 @@ def test_simulation_agrees(arrivals, service, servers, capacity):
         (queue.probability(1, at="arrival"), [record.queue_size_at_arrival == 1 for record in records]),
         (queue.wait_probability(), waits > 0),
         (queue.mean_wait(), waits),
-        (queue.mean_sojourn(), sojourns),
+        (queue.wait_tail(0.7), waits > 0.7),
+        (queue.sojourn_tail(1.2), sojourns > 1.2),
     ]
     for measure, samples in observed:
         means = [batch.mean() for batch in np.array_split(np.array(samples, dtype=float), BATCHES)]
