@@ -61,7 +61,9 @@ def test_theorem_1_and_the_series_equal_the_derivative_of_the_closed_form(ends):
     assume(ends[0] != ends[1])
     weight, point = a**2 / (1 + a), {a: R(2, 5)}
     chain = MarkovChain((1 - weight) * ends[0] + weight * ends[1])
-    want = [entry.diff(a).diff(a).diff(a).xreplace(point) for entry in chain.stationary().expr]
+    field, generator = sp.field([a], sp.QQ)
+    thirds = (field(entry).diff(generator).diff(generator).diff(generator) for entry in chain.stationary().expr)
+    want = [third.as_expr().xreplace(point) for third in thirds]
     for derivative in (chain.stationary_derivative(a, 3), chain.stationary().diff(a, 3)):
         there = derivative.subs(point)
         assert list(there.expr) == want
