@@ -78,9 +78,15 @@ class Quantity(CantSympify):  # SymPy would round it through float(); now its op
     def shape(self) -> Shape:
         return self._node.shape
 
-    def subs(self, values: Mapping[Any, Any]) -> Quantity:
-        """The quantity with numbers or expressions in place of symbols, which are matched by name."""
-        return Quantity(self._node.subs(values))
+    def subs(self, values: Any, value: Any = None) -> Quantity:
+        """The quantity with numbers or expressions in place of symbols, which are matched by name.
+
+        As in SymPy, give a dict, or one symbol and its value.
+        """
+        one = value is not None and isinstance(values, sp.Symbol | str)
+        if value is not None and not one:
+            raise InvalidInput("give subs a dict of values, or one symbol and its value")
+        return Quantity(self._node.subs({values: value} if one else values))
 
     # The four views
 

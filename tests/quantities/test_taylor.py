@@ -43,7 +43,7 @@ def test_coefficients_of_md15():
     expansion = MD15.blocking_probability().taylor(theta, at=1, order=2)
     assert_close(expansion.coefficients.evalf(22), want, rel=1e-20)
     assert_close(list(expansion.coefficients.expr), want, rel=1e-20)
-    assert_close(expansion.polynomial.subs({theta: 1.1}), np.polyval([float(w) for w in want[::-1]], 0.1))
+    assert_close(expansion.polynomial.subs(theta, 1.1), np.polyval([float(w) for w in want[::-1]], 0.1))
 
 
 def test_polynomial_in_closed_form_and_about_a_symbol():
