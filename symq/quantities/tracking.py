@@ -26,11 +26,13 @@ def tracked(ar: Arithmetic, bits: float) -> Arithmetic:
     return ar.solutions[tracked, bits]
 
 
-def accuracy(numbers: Numbers) -> float:
-    """The bits that are right in the worst of these floats or balls, leaving derivatives aside."""
+def accuracy(numbers: Numbers, least: float = -math.inf) -> float:
+    """The bits that are right in the worst of these floats or balls, taken to be at least 2**least."""
     sizes, errors = sizes_and_errors(numbers.plain)
     with np.errstate(invalid="ignore"):
-        return float(np.nan_to_num(np.where(np.isneginf(errors), np.inf, sizes - errors), nan=0.0).min())
+        return float(
+            np.nan_to_num(np.where(np.isneginf(errors), np.inf, np.maximum(sizes, least) - errors), nan=0.0).min()
+        )
 
 
 def sizes_and_errors(numbers: Any) -> tuple[np.ndarray, np.ndarray]:

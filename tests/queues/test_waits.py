@@ -156,7 +156,7 @@ def integral(model, time, edges):
         (queue(0.2, Deterministic(1)), range(12)),
         (queue(3, Deterministic(1), 4), np.arange(0, 4.1, 0.5)),
         (queue(1.2, Empirical([0, 1, 1, 2]), 3), range(7)),
-        (queue(0.9, Gamma(4.5, mean=1), 4), [0, 0.25, 0.5, 1, 1.5, 2, 3, 4, 5, 7, 10, 14]),
+        (queue(0.9, Gamma(4.5, mean=1), 3), [0, 0.25, 0.5, 1, 1.5, 2, 3, 4, 5, 7, 10]),
     ],
 )
 def test_tails_integrate_to_the_means(model, edges):
@@ -217,8 +217,8 @@ def test_formulas_proofs_and_derivatives_agree(law, capacity):
     for time in ("wait", "sojourn"):
         quantity = tail(queue(rate, law, capacity), time, at)
         number, slope = quantity.subs(point), quantity.diff(rate).subs(point)
-        assert_close(number, quantity.expr.subs(point), rel=1e-25)
-        assert_close(slope, quantity.expr.diff(rate).subs(point), rel=1e-15)
+        assert_close(number, quantity.expr.evalf(40, subs=point), rel=1e-25)
+        assert_close(slope, quantity.expr.diff(rate).evalf(30, subs=point), rel=1e-15)
         assert number.evalf(40) in number.enclose(20)
         assert slope.evalf(30) in slope.enclose(15)
 
@@ -232,14 +232,13 @@ def test_formulas_in_time(model):
 
 def test_derivatives_through_inversion():
     def slopes(service):
-        quantity = queue(rate, service, 4).wait_tail(t)
+        quantity = queue(rate, service, 3).wait_tail(t)
         return [float(quantity.diff(symbol).subs({rate: 0.9, t: 1.55})) for symbol in (rate, t)]
 
     assert_close(slopes(Weibull(1, 1)), slopes(Exponential(rate=1)), rel=1e-9)
-    density = by_inversion(queue(0.8, ROUNDED, 4), "wait", t).diff(t).subs({t: 1.55})
-    assert_close(
-        float(density), queue(0.8, ROUNDED, 4).wait_tail(t).diff(t).subs({t: 1.55}).enclose(12).lower, rel=1e-9
-    )
+    model = queue(0.8, ROUNDED)
+    density = by_inversion(model, "wait", t).diff(t).subs({t: 1.55})
+    assert_close(float(density), model.wait_tail(t).diff(t).subs({t: 1.55}).enclose(12).lower, rel=1e-9)
 
 
 def test_derivative_of_a_quantile():

@@ -46,12 +46,11 @@ _MEMORIES: WeakKeyDictionary[Queue, dict[Hashable, Any]] = WeakKeyDictionary()
 def tail(ar: Arithmetic, queue: Queue, sojourn: bool, t: sp.Expr) -> Numbers:
     """At a time t > 0 that can be exceeded."""
     ar.estimate("the error of inverting the transform is estimated, not bounded")
-    law = queue.service
-    survival = law._survival(t, ())._node if sojourn or (ar.depth and atom_count(law)) else None
-    jumps = survival.compute(ar) if survival else None  # refuses derivatives at an atom
-    plan = _Plan.of(ar, queue, sojourn, t)
-    value = _to_accuracy(ar, plan)
-    return value + found(ar, queue)[0] * jumps if sojourn else value
+    law, jumps = queue.service, ar.number(0)
+    if sojourn or (ar.depth and atom_count(law)):
+        survival = law._survival(t, ())._node.compute(ar)  # refuses derivatives at an atom
+        jumps = found(ar, queue)[0] * survival if sojourn else jumps
+    return _to_accuracy(ar, _Plan.of(ar, queue, sojourn, t), float(jumps.log2())) + jumps
 
 
 @dataclass(frozen=True)
@@ -116,23 +115,26 @@ def _least(function: Callable[[int], float]) -> int:
     return min(range(low, high + 1), key=function)
 
 
-def _to_accuracy(ar: Arithmetic, plan: _Plan) -> Numbers:
-    """In floats if they will do, and otherwise in balls, going deeper until the value stands clear of its error."""
+def _to_accuracy(ar: Arithmetic, plan: _Plan, beside: float) -> Numbers:
+    """In floats if they will do, and otherwise in balls, going deeper until the value stands clear of its error.
+
+    It will be added to a number of the size 2**beside, against which its error is also measured.
+    """
     in_floats = isinstance(ar.plain, Floats)
     wanted = _FLOAT_BITS if in_floats else ar.plain.bits - 20
     depth, limit = wanted + 12 + 8 * ar.total_order, QUADRATURE_DEPTH if plan.queue.service._integrated else DEPTH
     if in_floats:
         value, settled = _summed(ar, plan, depth, wanted)
-        if (right := accuracy(value)) >= wanted - _FLOAT_SHORTFALL or not settled:
+        if (right := accuracy(value, beside)) >= wanted - _FLOAT_SHORTFALL or not settled:
             return value
-        depth += 0 if right > 8 else wanted
+        depth = depth if right > 8 else _deeper(plan, depth, wanted, limit)
     right = 0.0
     while depth <= limit:
         depth = 8 * math.ceil(depth / 8)
         bits = depth + _damping(ar, plan, depth, wanted) / 2 + 12
         with tracked(ar, bits) as wider:
             value, settled = _summed(wider, plan, depth, wanted)
-            before, right = right, accuracy(value)
+            before, right = right, accuracy(value, beside)
         settled = settled and not 3 < before > right - 2  # depth does nothing for an error that the kinks leave
         if right >= wanted - 2 or (not settled and (in_floats or right > wanted - 40)):
             return brought_back(ar, value)
@@ -141,11 +143,22 @@ def _to_accuracy(ar: Arithmetic, plan: _Plan) -> Numbers:
                 f"the kinks of the tail near this time leave only {max(int(right / BITS_PER_DIGIT), 0)} digits; "
                 "take float() or evaluate(), or round the service times"
             )
-        depth = min(depth + wanted - int(right) + 8 if right > 3 else 2 * depth, max(limit, depth + 1))
+        deeper = depth + wanted - int(right) + 8 if right > 3 else _deeper(plan, depth, wanted, limit)
+        depth = min(deeper, max(limit, depth + 1))
     raise PrecisionError(
         f"the tail would take over {int(limit / BITS_PER_DIGIT)} digits of inversion, counting those by which a heavy "
         "tail lies below 1; ask for fewer digits or a shorter time"
     )
+
+
+def _deeper(plan: _Plan, depth: int, wanted: int, limit: int) -> int:
+    """The next depth for a value that was lost in its error. Far out, a heavy tail is near that of one service."""
+    if not plan.tilt and not plan.t.free_symbols:
+        with Floats() as floats:
+            guess = wanted + 16 - float(plan.fixed.service._survival(plan.t, ())._node.compute(floats).log2())
+        if depth + 16 < guess <= limit:
+            return math.ceil(guess)
+    return 2 * depth
 
 
 def _damping(ar: Arithmetic, plan: _Plan, depth: int, wanted: int) -> int:
