@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from symq import limits
 from symq.errors import UnsupportedModel
+from symq.laws import Empirical
 from symq.queues.erlang import MGSS, MM1N, MMSN
 from symq.queues.gims import GIMS, MM1
 from symq.queues.gimsn import GIMSN
@@ -48,4 +49,7 @@ def _nearest(queue: Queue) -> str:
     elif arrivals == "M":
         options.append(f"M/{service}/{servers}/{servers} (no waiting room)")
     first, *others = options
-    return f"the nearest model it solves is {first}" + "".join(f", or {option}" for option in others)
+    text = f"the nearest model it solves is {first}" + "".join(f", or {option}" for option in others)
+    if isinstance(queue.service, Empirical) and servers == 1 and queue.capacity is None:
+        text += "; `symq fit FILE --family phase_type` gives a phase-type law for measured times"
+    return text

@@ -58,7 +58,7 @@ class Gap:
         self.counts = self._counts(max(32, 2 ** generator.rows.bit_length()))
 
     def _counts(self, n: int) -> Counts:
-        what = "the number of terms that GI/PH/1 needs (more with a load near 1, or with phases of very unequal rates)"
+        what = "the number of terms that GI/PH/1 needs (more with a load near 0 or 1, or phases of very unequal rates)"
         limits.check(n, self.law._state_limit, what)
         return self.law._counts(self.ar, self.ar.number(self.rate), n)
 

@@ -102,7 +102,8 @@ def _by_secants(ar: Floats, balance: Function, load: sp.Expr) -> Any:
     seen = (at(x - radius).point_signs() == -1) & (at(x + radius).point_signs() == 1)
     if not seen.any():
         return None
-    return FloatNumbers(ar, x, np.where(seen, radius / x + 2.0**-53, np.inf), True)
+    x, error = np.broadcast_arrays(x, np.where(seen, radius / x + 2.0**-53, np.inf))
+    return FloatNumbers(ar, x, error, True)
 
 
 def closed_form(law: Law, full_rate: sp.Expr, load: sp.Expr) -> sp.Expr:

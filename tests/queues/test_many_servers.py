@@ -192,6 +192,11 @@ def test_evaluate_over_a_grid():
     assert pickle.loads(pickle.dumps(wait)).evaluate({lam: 2}) == wait.evaluate({lam: 2})
 
 
+def test_a_grid_whose_roots_are_all_at_the_first_guess():
+    wait = Queue(arrivals=Deterministic(1), service=Exponential(rate=mu)).mean_wait()
+    assert_close(wait.evaluate({mu: [100, 200]}), [sp.exp(-100) / 100, sp.exp(-200) / 200])
+
+
 def test_infinite_means():
     full = Queue(arrival_rate=1, service=Pareto(0.8, 1), servers=3, capacity=3)
     assert [float(m) for m in (full.blocking_probability(), full.mean_number(), full.mean_sojourn())] == [1, 3, np.inf]
