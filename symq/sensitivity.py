@@ -153,7 +153,7 @@ def blocking_bound(queue: Queue, symbol: sp.Symbol | str, *, at: Any, order: int
     remainder = expansion.remainder_bound(radius)
     assert remainder.value is not None
     radius, variable = remainder.constants["radius"].expr, expansion.symbol
-    inverse_load = expansion._in_symbol(1 / queue.load())
+    inverse_load = expansion._in_symbol(queue.load() ** -1)
     lightest = 1 / supremum(inverse_load, variable, expansion.at - radius, expansion.at + radius).upper
     r, w = remainder.value, formula(max(sp.S.One, lightest))
     reason = None if r < w else f"R = {show(r.expr)} must be below w = {show(w.expr)}; take a smaller radius"
