@@ -19,14 +19,17 @@ def derive(
     flags: QueueFlags,
     n: Annotated[str | None, text_option("N", "The count in probability and tail.", "--n", "-n")] = None,
     at: Annotated[str | None, text_option("EPOCH", "time, arrival or departure.  [default: time]")] = None,
+    t: Annotated[str | None, text_option("T", "The time in wait_tail and sojourn_tail.  [default: t]")] = None,
+    p: Annotated[str | None, text_option("P", "The level of a quantile.  [default: p]")] = None,
     level: Annotated[str | None, text_option("K", "The state at which to cut an infinite matrix.")] = None,
     format: Annotated[str, typer.Option(metavar="FORMAT", help="text, latex or numpy.")] = "text",
     json: Json = False,
 ) -> None:
-    """Derive the closed form of a measure, or the transition matrix.
+    """Derive a measure's closed form, or the transition matrix.
 
     Names in the flags become symbols. The measures are load, blocking_probability, throughput, wait_probability,
-    mean_number, mean_queue, mean_wait, mean_sojourn, probability and tail.
+    mean_number, mean_queue, mean_wait, mean_sojourn, probability, tail, wait_tail, sojourn_tail, wait_quantile and
+    sojourn_quantile.
 
     \b
     Examples:
@@ -41,9 +44,11 @@ def derive(
 
     choice(format, "--format", ("text", "latex", "numpy"))
     queue, name = flags.queue(), measure.lower().replace("-", "_")
-    expr = _closed_form(queue, name, {"n": n, "at": at, "level": level})
+    expr = _closed_form(queue, name, {"n": n, "at": at, "t": t, "p": p, "level": level})
     if format == "numpy":
-        text = formula_text.numpy_function(expr, name, queue.free_symbols, f"{name} of {queue.kendall}")
+        text = formula_text.numpy_function(
+            expr, name, queue.free_symbols | expr.free_symbols, f"{name} of {queue.kendall}"
+        )
     else:
         text = formula_text.latex(expr) if format == "latex" else formula_text.plain(expr, one_line=json)
     if json:
@@ -59,9 +64,12 @@ def _closed_form(queue: Queue, name: str, given: dict[str, str | None]) -> Any:
     from symq.queues.queue import MEASURES
 
     takes = dict.fromkeys(MEASURES, ()) | {"probability": ("n", "at"), "tail": ("n", "at"), "matrix": ("level",)}
+    takes |= {
+        f"{time}_{part}": (flag,) for time in ("wait", "sojourn") for part, flag in (("tail", "t"), ("quantile", "p"))
+    }
     if name not in takes:
         raise unknown("measure", name, takes)
-    arguments: dict[str, Any] = {}
+    arguments: dict[str, Any] = {flag: number(flag, flag) for flag in takes[name] if flag in ("t", "p")}
     for flag, text in given.items():
         if text is not None and flag not in takes[name]:
             raise InvalidInput(f"--{flag} does not apply to {name}; leave it out")

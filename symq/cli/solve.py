@@ -31,11 +31,12 @@ def solve(
 
     \b
     Laws:
-      exp(rate=|mean=)     det(value)           erlang(phases, rate=|mean=)
-      uniform(low, high)   lognormal(mu, sigma) gamma(shape, rate=|scale=|mean=)
-      weibull(shape, scale)       pareto(shape, scale)     empirical(samples)
-      hyperexponential(probs, rates)   phasetype(initial, generator)
-      mixture(probs, laws)
+      exp(rate= | mean=)       erlang(phases, rate= | mean=)
+      det(value)               gamma(shape, rate= | scale= | mean=)
+      uniform(low, high)       hyperexponential(probs, rates)
+      weibull(shape, scale)    phasetype(initial, generator)
+      lognormal(mu, sigma)     mixture(probs, laws)
+      pareto(shape, scale)     empirical(samples)
     """
     from symq.cli import reports
     from symq.io import tables

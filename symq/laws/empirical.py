@@ -20,6 +20,7 @@ from symq.laws.counts import Counts, bounded_counts, bounded_ratio, poisson_mixt
 from symq.quantities.arithmetics import Arithmetic, Numbers
 from symq.quantities.arithmetics.objects import PrecisionArithmetic
 from symq.quantities.inputs import exact, fraction, sequence, spell
+from symq.quantities.models import shared
 from symq.quantities.nodes import Method
 from symq.quantities.quantity import Quantity, computed
 
@@ -130,9 +131,8 @@ class Empirical(Law):
         return Clusters(*self._integers, self._tally[1].tolist())
 
     def _atoms(self, ar: Arithmetic, part: slice = slice(None)) -> tuple[Numbers, Numbers]:
-        numbers, counts = (array[part] for array in self._tally)
-        times = ar.decimals(numbers) if numbers.dtype == float else ar.number(numbers)
-        return times if self._scale == 1 else times * self._scale, ar.number(counts) / self._size
+        few = len(self._tally[0]) <= _BLOCK
+        return (_kept_atoms if few else _converted_atoms)(ar, self, *part.indices(len(self._tally[0]))[:2])
 
     @property
     def _largest(self) -> Fraction:
@@ -193,6 +193,15 @@ class Empirical(Law):
 
     def _count_ratio(self, ar: Arithmetic, rate: Numbers, j: Any) -> Numbers:
         return bounded_ratio(ar, rate * self._largest, j)
+
+
+def _converted_atoms(ar: Arithmetic, law: Empirical, start: int, stop: int) -> tuple[Numbers, Numbers]:
+    numbers, counts = (array[start:stop] for array in law._tally)
+    times = ar.decimals(numbers) if numbers.dtype == float else ar.number(numbers)
+    return times if law._scale == 1 else times * law._scale, ar.number(counts) / law._size
+
+
+_kept_atoms = shared(_converted_atoms)  # a root search asks again and again, and decimals are slow to convert
 
 
 def _over_one_denominator(times: np.ndarray) -> tuple[list[int], int]:

@@ -20,6 +20,11 @@ def test_text_and_latex(run):
     assert run("derive", *flags, "--json").json["formula"] == "rho/(1 - rho)"
 
 
+def test_a_tail_is_a_formula_in_its_time(run):
+    tail = derived(run, "wait_tail", "exp(rate=2)")
+    assert_close(tail(1, 100), np.exp(-100) / 2)
+
+
 @pytest.mark.parametrize(
     "service", ["erlang(2, mean=m)", "det(m)", "gamma(m, rate=2)", "weibull(2, m)", "pareto(3*m, 1/2)"]
 )
