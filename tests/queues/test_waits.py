@@ -285,3 +285,8 @@ def test_limits_are_refused_at_once():
 def test_the_median_wait_is_finite_where_the_mean_service_time_is_not():
     model = queue(1, Pareto(0.5, 1), 4)
     assert_close(float(model.wait_tail(float(model.wait_quantile(0.7)))), 0.3, rel=1e-8)
+
+
+def test_a_tilt_too_large_for_floats_is_passed_over():
+    almost_exponential = queue(1e-12, Weibull(1.000000001, 7.5))
+    assert_close(float(almost_exponential.sojourn_quantile(0.99)), 7.5 * np.log(100) ** (1 / 1.000000001), rel=1e-9)

@@ -19,7 +19,7 @@ from symq import limits
 from symq.errors import PrecisionError
 from symq.laws.singularities import atom_count
 from symq.laws.spectra import spectrum
-from symq.quantities.arithmetics import Arithmetic, Numbers
+from symq.quantities.arithmetics import Arithmetic, Numbers, Unresolved
 from symq.quantities.arithmetics.floats import Floats
 from symq.quantities.complex_numbers import Complex
 from symq.quantities.inversion import FourierSeries, Line, compared
@@ -95,11 +95,11 @@ def _log_moment(ar: Arithmetic, queue: Queue, sojourn: bool, theta: Fraction) ->
     s = ar.number([-theta])
     try:
         service = queue.service._transform(ar, s[0])[None]
-    except PrecisionError:  # too large for quadrature
+        if queue.capacity is None and (s + (service - 1) * queue.arrival_rate).signs() != -1:
+            return math.inf
+        moment = wait_transform(ar, queue, Complex.of(s), Complex.of(service)).real * (service if sojourn else 1)
+    except (PrecisionError, Unresolved, FloatingPointError):  # too large for quadrature, or for floats
         return math.inf
-    if queue.capacity is None and (s + (service - 1) * queue.arrival_rate).signs() != -1:
-        return math.inf
-    moment = wait_transform(ar, queue, Complex.of(s), Complex.of(service)).real * (service if sojourn else 1)
     return float(moment.log2()[0]) if moment.signs() == 1 else math.inf
 
 
