@@ -11,7 +11,7 @@ import numpy as np
 import sympy as sp
 
 from symq.errors import InvalidInput, NoClosedForm
-from symq.quantities.arithmetics.balls import Balls
+from symq.quantities.arithmetics.balls import BallNumbers, Balls, is_infinite
 from symq.quantities.arithmetics.base import Arithmetic, Numbers, Shape, Unresolved
 from symq.quantities.arithmetics.exact import Exact
 from symq.quantities.arithmetics.floats import Floats
@@ -81,7 +81,10 @@ class Coefficients(Node):
 
     def _by_series(self, ar: Arithmetic) -> Numbers:
         series = Series(ar, self.variable, self.centre, self.order)
-        return series.number(self.inner.compute(series)).coefficients()
+        numbers = series.number(self.inner.compute(series))
+        if isinstance(plain := numbers.plain, BallNumbers) and any(map(is_infinite, plain.entries.flat)):
+            series.infinity()  # refuses it, also where it came in as a constant
+        return numbers.coefficients()
 
     def exprs(self, ar: Exact) -> np.ndarray:
         return self.selected_exprs(ar, tuple(range(math.prod(self.shape)))).reshape(self.shape)

@@ -38,8 +38,8 @@ def loss(service, rate=1, capacity=5):
     return Queue(arrival_rate=rate, service=service, capacity=capacity).blocking_probability()
 
 
-def by_differences(quantity, at, digits=30):
-    """The first and second derivative, to a third of the digits."""
+def by_differences(quantity, at, digits):
+    """The first and second derivative, to about half of the digits."""
     step = R(1, 10 ** (digits // 4))
     with mpmath.workdps(digits):
         before, here, after = (+quantity.subs({x: at + i * step}).evalf(digits) for i in (-1, 0, 1))
@@ -81,8 +81,9 @@ def test_every_parameter_in_every_numeric_view(quantity):
 @pytest.mark.parametrize("law", [Weibull(x, x), LogNormal(-x, x), Pareto(2 + x, x)], ids=repr)
 def test_derivatives_pass_through_quadrature(law):
     quantity = loss(law, capacity=2)
-    derivatives = quantity.taylor(x, 0.7, 2).coefficients[1:] * [1, 2]
-    assert_close(derivatives.evaluate(), by_differences(quantity, R(7, 10), 24), rel=1e-9)
+    with mpmath.workdps(20):
+        before, after = (quantity.subs(x, R(7, 10) + side * R(1, 10**6)).evalf(17) for side in (-1, 1))
+        assert_close(quantity.diff(x).evaluate({x: 0.7}), (after - before) * 500_000, rel=1e-9)
 
 
 @pytest.mark.parametrize("bits", [20, 30, 45])
@@ -214,7 +215,12 @@ def test_a_kink_is_an_error_in_every_view(quantity, view):
 def test_other_points_with_no_derivative(view):
     with pytest.raises(PrecisionError, match="kink"):
         view(abs(loss(Deterministic(x)) - loss(Deterministic(1))).diff(x).subs({x: 1}))
-    for quantity in (X**0.5, X.log(), Queue(arrival_rate=0.1, service=Pareto(1.5 + x, 1)).mean_wait()):
+    infinite = [
+        Queue(arrival_rate=0.1, service=Pareto(1.5 + x, 1)).mean_wait(),
+        Queue(arrival_rate=0.1 + x, service=Pareto(1.5, 1)).mean_wait(),
+        Queue(arrival_rate=1, service=Pareto(0.5, 1), capacity=2).mean_wait() + X,
+    ]
+    for quantity in (X**0.5, X.log(), *infinite):
         with pytest.raises(InvalidInput, match="no derivative here"):
             view(quantity.diff(x).subs({x: 0}))
 

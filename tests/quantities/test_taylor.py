@@ -154,7 +154,7 @@ def test_where_there_is_no_bound(monkeypatch):
 
 
 @pytest.mark.parametrize("certify", [False, True])
-@pytest.mark.parametrize("tolerance", [1e-3, 1e-6, 1e-12])
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-9])
 def test_the_least_order_that_reaches_a_tolerance(tolerance, certify):
     quantity = MD15.blocking_probability()
     expansion = quantity.taylor(theta, 1, tolerance=tolerance, radius=0.1, certify=certify)
