@@ -4,15 +4,19 @@ from __future__ import annotations
 
 import math
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
 from symq import limits
 from symq.quantities.arithmetics import Arithmetic, Numbers
+from symq.quantities.arithmetics.float_kernels import ROUNDOFF, TINY, rounding
+from symq.quantities.arithmetics.floats import Floats
 from symq.quantities.matrices import orbit
 
 MOST_JUMPS = 10**15
 _GROUP = 8
+_IN_RANGE = 500  # jumps whose exponential is still a float
 
 
 def propagate(ar: Arithmetic, row: Numbers, generator: Numbers, columns: Numbers, times: Numbers) -> Numbers:
@@ -28,7 +32,13 @@ def propagate(ar: Arithmetic, row: Numbers, generator: Numbers, columns: Numbers
     jumps = clock.approx()
     longest = float(jumps.max())
     limits.check(longest, MOST_JUMPS, "t times the fastest rate")
-    if longest < 500 and len(times) * longest < 2 * size**2 + 100:
+    if (
+        isinstance(ar, Floats)
+        and 0 < longest < _IN_RANGE
+        and (found := _in_floats(row, jump, columns, clock)) is not None
+    ):
+        return found
+    if longest < _IN_RANGE and len(times) * longest < 2 * size**2 + 100:
         wholes, reach = np.zeros(len(times), dtype=int), longest
     else:
         wholes, reach = np.maximum(np.floor(jumps) - 1, 0).astype(int), 2.0
@@ -54,6 +64,36 @@ def propagate(ar: Arithmetic, row: Numbers, generator: Numbers, columns: Numbers
             exact_zero = np.isinf(sizes) & (not ar.depth)
             return total.widened(remainder * ~exact_zero) * (-rest).exp()[:, None]
         count *= 2
+
+
+def _in_floats(row: Any, jump: Any, columns: Any, clock: Any) -> Numbers | None:
+    """One Poisson series on bare arrays, or None if it is too short or leaves their range.
+
+    No term is negative, so the error is that of one jump times the number of jumps.
+    """
+    first, step, last, late = (float(np.max(part.error)) for part in (row, jump, columns, clock))
+    if max(first, step, last, late) > 1e-13 or any(part.exponent is not None for part in (row, jump, columns, clock)):
+        return None
+    size, x, power, rows = len(row), clock.approx(), jump.approx(), row.approx()[None]
+    longest, block = x.max(), 2 * _GROUP
+    count = block * math.ceil((longest + 10 * math.sqrt(longest) + 24) / block)
+    with np.errstate(all="ignore"):
+        while len(rows) < count:
+            rows, power = np.concatenate([rows, rows[: count - len(rows)] @ power]), power @ power
+        weights = np.cumprod(np.concatenate([[1], longest / np.arange(1, count + 1)]))
+        terms = (rows @ columns.approx() * weights[:count, None]).reshape((-1, block, columns.shape[1]))
+        shares = np.ones((block + 1, len(x)))
+        for k in range(block):
+            np.multiply(shares[k], x / longest, out=shares[k + 1])
+        total, *lower = (terms.transpose((0, 2, 1)) @ shares[:block])[::-1]
+        for group in lower:
+            total = total * shares[block] + group
+        left_out = rows[-1].sum() * weights[-1] * shares[block] ** (count // block) / (1 - longest / count)
+        values = total * np.exp(-x)
+        if not ((left_out <= total * ROUNDOFF) & ((values > TINY) | (x == 0))).all():
+            return None
+    error = first + last + (x + size) * (step + 2 * late + rounding(size) + 2 * ROUNDOFF) + rounding(count)
+    return row._result(values.T[:, :, None], error[:, None, None], True)
 
 
 def _exponential_terms(ar: Arithmetic, x: Numbers, count: int) -> Numbers:

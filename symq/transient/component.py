@@ -9,7 +9,8 @@ import numpy as np
 import sympy as sp
 
 from symq.errors import InvalidInput, NoClosedForm, UnsupportedModel
-from symq.laws import Deterministic, Law
+from symq.laws import Deterministic, Empirical, Law
+from symq.laws.base import Phases
 from symq.quantities.arithmetics import Arithmetic, Numbers
 from symq.quantities.arithmetics.base import Pointwise, Shape
 from symq.quantities.arithmetics.exact import Exact
@@ -47,9 +48,14 @@ class Component(Model):
     def dual(self) -> bool:
         return self.queue.arrivals._kendall != "M"
 
-    @property
+    @cached_property
     def law(self) -> Law:
-        return self.queue.arrivals if self.dual else self.queue.service
+        law = self.queue.arrivals if self.dual else self.queue.service
+        return Deterministic(law._moment(1)) if isinstance(law, Empirical) and len(law._distinct[0]) == 1 else law
+
+    @cached_property
+    def phases(self) -> Phases | None:
+        return self.law._phases
 
     @cached_property
     def rate(self) -> sp.Expr:
@@ -79,14 +85,14 @@ class Component(Model):
 
     def on_mesh(self, curve: Curve, meet: str) -> bool:
         """Whether floats solve convolution equations for it."""
-        if phases := self.law._phases:
+        if phases := self.phases:
             pairs = curve.start == "coupled" and curve.arrivals != 0
             return pairs and meet == "idle" and len(phases[0]) > _QUICK_COUPLED_PHASES
         return curve is Curve.COUPLING_TAIL or not isinstance(self.law, Deterministic)
 
     def numbers(self, ar: Arithmetic, curve: Curve, meet: str, times: Instants, floor: float = 0.0) -> Numbers:
         law, on_mesh = self.law, self.on_mesh(curve, meet)
-        if (phases := law._phases) and (ar.proves or not on_mesh):
+        if (phases := self.phases) and (ar.proves or not on_mesh):
             return phase_type.numbers(ar, curve, self.rate, phases, meet, times)
         if isinstance(law, Deterministic):
             few = times.approx.max() < deterministic.MOST_COUPLED_REPAIRS * min(
@@ -119,7 +125,7 @@ class CurveAt(Node):
 
     @cached_property
     def method(self) -> Method:
-        on_mesh, phases = self.component.on_mesh(self.curve, self.meet), self.component.law._phases
+        on_mesh, phases = self.component.on_mesh(self.curve, self.meet), self.component.phases
         quick = not on_mesh and (phases is None or len(phases[0]) <= (1 if self.curve.start == "coupled" else 2))
         return Method(size=20, vectorised=True, approximate=on_mesh, derives_quickly=quick)
 
@@ -142,7 +148,7 @@ class CurveAt(Node):
     def exprs(self, ar: Exact) -> np.ndarray:
         law, rate, times = self.component.law, self.component.rate, self.times.exprs()
         ar.check_length(len(times))
-        if phases := law._phases:
+        if phases := self.component.phases:
             t = sp.Dummy("t", positive=True)
             expr = phase_type.closed_form(ar, self.curve, rate, phases, self.meet, t)
             entries = [expr.xreplace({t: time}) if time != 0 else sp.Integer(self.curve.initial) for time in times]

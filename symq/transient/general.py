@@ -98,9 +98,10 @@ class _Equations:
         """A = exp(-λt)."""
         return (self.mesh.t * -self.rate).exp()
 
-    def _renewed(self, forcing: Numbers, initial: Numbers | int) -> Numbers:
-        """The x with x + λS∗x = forcing, which starts at `initial`."""
-        return self.mesh.solve(self.law.survival * self.rate, forcing) - self.law.kinks * (self.rate * initial)
+    def _renewed(self, forcing: Numbers, initial: Numbers | int, jumps: int = 0) -> Numbers:
+        """The x with x + λS∗x = forcing. It starts at `initial`, and has `jumps` times the jumps of S."""
+        kinks = self.law.kinks * (self.law.positive * jumps + initial)
+        return self.mesh.solve(self.law.survival * self.rate, forcing) - kinks * self.rate
 
     # Probabilities
 
@@ -126,7 +127,7 @@ class _Equations:
 
     @cached_property
     def lead_over_fresh(self) -> Numbers:
-        return self._renewed(self.law.survival, self.law.positive)
+        return self._renewed(self.law.survival, self.law.positive, 1)
 
     @property
     def busy_from_busy(self) -> Numbers:
@@ -138,7 +139,7 @@ class _Equations:
 
     @property
     def idle_from_fresh(self) -> Numbers:
-        return self._renewed(self.law.ended, 1 - self.law.positive)
+        return self._renewed(self.law.ended, 1 - self.law.positive, -1)
 
     @property
     def deviation_from_busy(self) -> Numbers:

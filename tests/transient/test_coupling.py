@@ -14,6 +14,7 @@ from symq import Deterministic, Empirical, Erlang, Exponential, HyperExponential
 from symq.quantities import views
 from symq.quantities.arithmetics.balls import Balls
 from symq.quantities.arithmetics.multiprecision import to_ball
+from symq.quantities.inputs import exact
 from symq.testing import assert_close, laws
 from symq.transient import (
     busy_probability,
@@ -73,14 +74,17 @@ def test_bounds_hold_from_both_starts_and_the_same_state_is_tighter(start):
 
 
 @pytest.mark.parametrize(
-    ("on_mesh", "exact"),
-    [(Mixture([0.9, 0.1], [Weibull(1, sp.Rational(5, 9)), Weibull(1, 5)]), H), (Empirical([0.7]), Deterministic(0.7))],
+    ("on_mesh", "known"),
+    [
+        (Mixture([0.9, 0.1], [Weibull(1, sp.Rational(5, 9)), Weibull(1, 5)]), H),
+        (Mixture([1], [Deterministic(0.7)]), Deterministic(0.7)),
+    ],
 )
 @pytest.mark.parametrize("rate", [1e-7, 1.5])
-def test_the_mesh_agrees_with_chains_and_sums(on_mesh, exact, rate):
+def test_the_mesh_agrees_with_chains_and_sums(on_mesh, known, rate):
     times = [0, 0.3, 0.7, 1.1, 5.5]
     for order in (0, 1, None):
-        got, want = (coupling_tail(part(rate, law), times, order) for law in (on_mesh, exact))
+        got, want = (coupling_tail(part(rate, law), times, order) for law in (on_mesh, known))
         assert_close(got.evaluate(), want, rel=1e-9)
 
 
@@ -159,7 +163,8 @@ def test_derivative_of_the_tail(law):
 def test_settling_time_of_exponential_repairs():
     time, want = settling_time(part(1, Exponential(rate=3)), 1e-6), sp.log(250_000) / 4
     assert_close(float(time), want, rel=1e-9)
-    assert time.enclose(15).lower <= want.evalf(30) <= time.enclose(15).upper
+    interval = time.enclose(15)
+    assert exact(interval.lower) <= want <= exact(interval.upper)
     assert float(settling_time(part(1, Exponential(rate=3)), 0.3)) == 0
 
 
