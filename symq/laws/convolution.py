@@ -80,7 +80,11 @@ class _Problem:
 
     def on(self, ar: Arithmetic, cells: int, times: Instants) -> Numbers | None:
         """The solution on one mesh, unless that is so coarse that it blows up."""
-        mesh = Mesh(ar, self.plan.width(cells, _wanted_bits(ar)), cells, _degree(ar, cells), times.numbers)
+        plan = self.plan
+        repeated = bool(plan.singular) and plan.unit is not None  # each atom repeats the singularity at 0
+        mesh = Mesh(
+            ar, plan.width(cells, _wanted_bits(ar)), cells, _degree(ar, cells), times.numbers, from_left=repeated
+        )
         try:
             return mesh.at_times(self.equations(LawOnMesh(mesh, self.law, times)))
         except Unresolved:

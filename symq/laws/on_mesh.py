@@ -164,8 +164,7 @@ class _Atoms:
     def kinks(self) -> Numbers:
         """Exactly 0 in a cell with no atom, where rounding would swamp a tiny tail."""
         mesh = self.mesh
-        cells = mesh.locate(self.times.numbers)[0]
-        lefts, widths = mesh.lefts[cells].approx(), mesh.widths[cells].approx()
+        lefts, widths = mesh.lefts[mesh.time_cells].approx(), mesh.widths[mesh.time_cells].approx()
         holds_atom = np.searchsorted(self.sizes, lefts, side="right") < np.searchsorted(self.sizes, lefts + widths)
         return mesh.roughness(self.limited_mean) * np.concatenate([np.zeros(mesh.nodes.shape).ravel(), holds_atom])
 

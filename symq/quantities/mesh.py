@@ -27,10 +27,15 @@ from symq.quantities.quadrature import panel_rule
 
 
 class Mesh:
-    """`cells` cells a level, a power of 2, each with `degree` nodes. The finest have this `width`."""
+    """`cells` cells a level, a power of 2, each with `degree` nodes. The finest have this `width`.
 
-    def __init__(self, ar: Arithmetic, width: sp.Expr, cells: int, degree: int, times: Numbers) -> None:
-        self.ar, self.cells, self.degree, self.times = ar, cells, degree, times
+    A time between two cells is read from the later one, or `from_left` if a singularity may start there.
+    """
+
+    def __init__(
+        self, ar: Arithmetic, width: sp.Expr, cells: int, degree: int, times: Numbers, *, from_left: bool = False
+    ) -> None:
+        self.ar, self.cells, self.degree = ar, cells, degree
         self.width, self._width = ar.number(width), float(width)
         self.spans = spans(float(times.approx().max()) / self._width, cells)
         indices = np.concatenate([np.arange(*span) for span in self.spans])
@@ -44,6 +49,8 @@ class Mesh:
         self.t = self.joined(self.nodes, times)
         self._values = self.legendre(self.points)
         self._coefficients = self._projector(self.points, self.weights)
+        self.time_cells, places = self.locate(times, from_left=from_left)
+        self._time_basis = self.legendre(places)
 
     # Layout
 
@@ -56,9 +63,9 @@ class Mesh:
     def at_times(self, curve: Numbers) -> Numbers:
         return curve[self.count * self.degree :]
 
-    def locate(self, times: Numbers) -> tuple[np.ndarray, Numbers]:
+    def locate(self, times: Numbers, *, from_left: bool = False) -> tuple[np.ndarray, Numbers]:
         """The cell of each time, and its place there from 0 to 1."""
-        cells = np.searchsorted(self._lefts, times.approx() / self._width, side="right") - 1
+        cells = np.searchsorted(self._lefts, times.approx() / self._width * (1 - 1e-14 * from_left), side="right") - 1
         return cells, ((times - self.lefts[cells]) / self.widths[cells]).midpoint()
 
     def legendre(self, places: Numbers, extra: int = 0) -> Numbers:
@@ -86,8 +93,7 @@ class Mesh:
         return product(self.at_nodes(curve), self._coefficients)
 
     def curve(self, coefficients: Numbers) -> Numbers:
-        cells, basis = self._targets
-        at_times = (coefficients.midpoint()[cells].T * basis).sum()
+        at_times = (coefficients.midpoint()[self.time_cells].T * self._time_basis).sum()
         return self.joined(self.values(coefficients), at_times)
 
     def roughness(self, curve: Numbers) -> Numbers:
@@ -151,11 +157,6 @@ class Mesh:
 
     def _projector(self, places: Numbers, weights: Numbers) -> Numbers:
         return (self.legendre(places) * weights).T * (2 * np.arange(self.degree) + 1)
-
-    @cached_property
-    def _targets(self) -> tuple[np.ndarray, Numbers]:
-        cells, places = self.locate(self.times)
-        return cells, self.legendre(places)
 
     @cached_property
     def _halves(self) -> Numbers:

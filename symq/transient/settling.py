@@ -48,7 +48,7 @@ def settling_time(
     component, tolerance = Component(queue), exact(tolerance, "the tolerance")
     choice(start, "start", STARTS)
     if component.law._moment(1) is sp.oo:
-        raise UnsupportedModel("symq has no settling time for a law whose mean is infinite; it needs a finite mean")
+        raise UnsupportedModel("the law's mean is infinite, and the search for a settling time needs a finite one")
     if choice(method, "method", ("exact", "coupling")) == "coupling" and (why := void_reason(component, start, "idle")):
         raise InvalidInput(f'the coupling bound is void here: {why}; use method="exact"')
     how = Method(size=20, approximate=True, slow=component.law._phases is None)
@@ -139,8 +139,11 @@ def _last_crossing(ar: Arithmetic, distance: _Distance, horizon: float) -> tuple
     """
     component = distance.component
     cycle = float(ar.number(1 / component.rate + component.law._moment(1)).approx())
+    atoms = component.law._atoms(ar) if distance.start == "fresh" else None
+    jumps = np.sort(atoms[0].approx()) if atoms else np.empty(0)  # the distance may peak or fall at these
+    sides_of_jumps = np.outer(jumps[(jumps > 0) & (jumps < horizon)], [1 - 2e-11, 1 + 2e-11]).ravel()
     times = sizes = signs = np.empty(0)
-    parts, searched = [horizon * _SPREAD, horizon * 2.0 ** -np.arange(0, 40, 2)], 0.0
+    parts, searched = [horizon * _SPREAD, horizon * 2.0 ** -np.arange(0, 40, 2), sides_of_jumps[-2_000:]], 0.0
     for step in range(_PASSES):
         new, slack = np.concatenate(parts), max(20 - 10 * step, 0)  # the first passes only find the place
         values = distance(ar, Instants(ar.number(new)), slack)

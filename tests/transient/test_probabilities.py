@@ -114,6 +114,12 @@ def test_breaks_before_a_second_repair_can_end(law, density, edges):
     assert_close(float(idle_probability(part(2, law), 1.1)), mpmath.exp(-2.2) + one_repair, rel=1e-9)
 
 
+def test_an_atom_beside_a_singular_density():
+    queue = part(0.5, Mixture([0.5, 0.5], [Deterministic(1), Gamma(0.5, rate=1)]))
+    before, at = idle_probability(queue, [1 - 1e-13, 1], "fresh").evaluate()
+    assert_close(at - before, 0.5, rel=1e-9)
+
+
 def test_many_phases_and_times_match_the_matrix_exponential():
     generator = np.array([[-3, 2, 0.5], [1, -2, 0], [0, 4, -40]])
     chain = np.block([[np.array([[-0.3, 0.06, 0.24, 0]])], [-generator.sum(axis=1)[:, None], generator]])
