@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import gc
-import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -46,8 +45,7 @@ def build() -> typer.Typer:
     app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
     app.callback(context_settings={"help_option_names": ["--help", "-h"]})(_overview)
     for name in COMMANDS:
-        if os.path.exists(os.path.join(os.path.dirname(__file__), f"{name}.py")):
-            app.command(name)(getattr(import_module(f"symq.cli.{name}"), name))
+        app.command(name)(getattr(import_module(f"symq.cli.{name}"), name))
     return app
 
 

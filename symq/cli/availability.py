@@ -48,7 +48,7 @@ class _ComponentFlags:
 
         if self.failure_rate is None:
             raise InvalidInput("give --failure-rate, which is 1 over the mean time to failure")
-        rate = _constant("--failure-rate", self.failure_rate)
+        rate = options.constant("--failure-rate", self.failure_rate)
         positive(rate, "--failure-rate")
         repair = options.law("repair", self.repair, self.repair_file, self.repair_column, files)
         if repair is None:
@@ -95,7 +95,7 @@ def availability(
     from symq.quantities.quantity import formula
 
     begin, meeting = choice(start, "--start", _STARTS), choice(meet, "--meet", ("idle", "same_state"))
-    arrivals, within = _ORDERS[choice(order, "--order", _ORDERS)], _constant("--tolerance", tolerance)
+    arrivals, within = _ORDERS[choice(order, "--order", _ORDERS)], options.constant("--tolerance", tolerance)
     positive(within, "--tolerance")
     asked = _asked_times(times, until)
     if plot is not None:
@@ -146,15 +146,6 @@ def availability(
         print(tables.paragraph(f"{proved} {sentence}"))
 
 
-def _constant(flag: str, text: str) -> sp.Expr:
-    from symq.quantities.symbols import names
-
-    value = options.number(flag, text)
-    if value.free_symbols:
-        raise InvalidInput(f"{flag}: no value for {names(value.free_symbols)}; write a number")
-    return value
-
-
 def _asked_times(times: str | None, until: str | None) -> list[sp.Expr]:
     from symq import limits
     from symq.quantities.models import non_negative, positive
@@ -162,11 +153,11 @@ def _asked_times(times: str | None, until: str | None) -> list[sp.Expr]:
     if times is not None and until is not None:
         raise InvalidInput("give --times or --until, not both")
     if until is not None:
-        positive(last := _constant("--until", until), "--until")
+        positive(last := options.constant("--until", until), "--until")
         return [last * step / 10 for step in range(11)]
     texts = [] if times is None else times.split(",")
     limits.check(len(texts), _MOST_ROWS, "the number of --times")
-    values = [_constant("--times", text) for text in texts]
+    values = [options.constant("--times", text) for text in texts]
     for value in values:
         non_negative(value, "each of --times")
     return values

@@ -60,8 +60,8 @@ def _draw(fits: Fits, measured: Measured, path: str) -> None:
 
     label = "time" if measured.unit is None else f"time ({measured.unit})"
     with style.picture(path, panels=2) as (left, right):
-        pictures.density(fits, left, label=label)
-        pictures.tail(fits, right, label=label)
+        pictures.density(fits, ax=left, label=label)
+        pictures.tail(fits, ax=right, label=label)
 
 
 def _moments(law: Law) -> dict[str, Any]:

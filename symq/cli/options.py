@@ -132,6 +132,16 @@ def number(flag: str, text: str) -> sp.Expr:
     return _under(flag, parse_expression, text)
 
 
+def constant(flag: str, text: str) -> sp.Expr:
+    """The same, for a flag that can take no symbol."""
+    from symq.quantities.symbols import names
+
+    value = number(flag, text)
+    if value.free_symbols:
+        raise InvalidInput(f"{flag} must be a number, and there is no value for {names(value.free_symbols)}")
+    return value
+
+
 def law(
     name: str,
     text: str | None,

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from symq.cli.options import OutputFlags, Plot, QueueFlags, flag_groups, number, text_option
+from symq.cli.options import OutputFlags, Plot, QueueFlags, constant, flag_groups, text_option
 from symq.errors import InvalidInput
 
 if TYPE_CHECKING:
@@ -66,13 +66,13 @@ def taylor(
             raise InvalidInput(f"{flag} needs --radius, how far the interval reaches on each side of --at")
     if plot is not None:
         style.check_path(plot)
-    queue, centre = flags.queue(), _constant("--at", at)
-    name, reach = _symbol(queue, symbol), None if radius is None else _constant("--radius", radius)
+    queue, centre = flags.queue(), constant("--at", at)
+    name, reach = _symbol(queue, symbol), None if radius is None else constant("--radius", radius)
     quantity = read_formula(measure, {name}).of(queue)
     if tolerance is None:
-        expansion = quantity.taylor(name, centre, _ORDER if order is None else _constant("--order", order))
+        expansion = quantity.taylor(name, centre, _ORDER if order is None else constant("--order", order))
     else:
-        target = _constant("--tolerance", tolerance)
+        target = constant("--tolerance", tolerance)
         expansion = quantity.taylor(name, centre, tolerance=target, radius=reach, certify=output.certify)
 
     coefficients = [output.number(coefficient) for coefficient in expansion.coefficients]
@@ -94,13 +94,6 @@ def taylor(
         print("\n" + _wrapped(polynomial))
         if reach is not None:
             print("\n" + _error_text(expansion, reach, errors))
-
-
-def _constant(flag: str, text: str) -> sp.Expr:
-    value = number(flag, text)
-    if value.free_symbols:
-        raise InvalidInput(f"{flag} must be a number, got {value}")
-    return value
 
 
 def _symbol(queue: Queue, named: str | None) -> str:

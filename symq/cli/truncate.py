@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
-from symq.cli.options import OutputFlags, Plot, QueueFlags, flag_groups, number, text_option
+from symq.cli.options import OutputFlags, Plot, QueueFlags, constant, flag_groups, text_option
 from symq.errors import InvalidInput, LimitExceeded, PrecisionError
 
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ class WeakFlags:
         for name, search in (("step", "grid"), ("samples", "random"), ("seed", "random")):
             if name in given and self.search != search:
                 raise InvalidInput(f"--{name} needs --search {search}")
-        return {name: text if name == "search" else _constant(f"--{name}", text) for name, text in given.items()}
+        return {name: text if name == "search" else constant(f"--{name}", text) for name, text in given.items()}
 
 
 @flag_groups
@@ -71,11 +71,11 @@ def truncate(
         style.check_path(plot)
     report: dict[str, Any] = {}
     if tolerance is None:
-        k = whole(_constant("--level", str(level)), "--level")
+        k = whole(constant("--level", str(level)), "--level")
     elif arguments:
         raise InvalidInput(f"--{next(iter(arguments))} needs --level; with --tolerance the weak bound is optimised")
     else:
-        target = _constant("--tolerance", tolerance)
+        target = constant("--tolerance", tolerance)
         k = truncation.level(queue, target)
         levels = {"exact": k, **{method: _level(queue, target, method) for method in ("geometric", "weak")}}
         report = {"tolerance": tables.number(Quantity(target), output.digits), "levels": levels}
@@ -100,13 +100,6 @@ def truncate(
     else:
         print(reports.heading(queue))
         print(_text(report, ratios))
-
-
-def _constant(flag: str, text: str) -> Any:
-    value = number(flag, text)
-    if value.free_symbols:
-        raise InvalidInput(f"{flag} must be a number, got {text}")
-    return value
 
 
 def _level(queue: Queue, tolerance: Any, method: str) -> Any:

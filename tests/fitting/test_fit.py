@@ -163,8 +163,8 @@ def test_bad_input(samples, options, message):
 def test_pictures_show_the_data_and_the_best_laws():
     fits = fit(TIMES)
     left, right = Figure().subplots(1, 2)
-    measured, best, _ = pictures.tail(fits, right, best=2).lines
+    measured, best, _ = pictures.tail(fits, ax=right, best=2).lines
     assert measured.get_xydata()[-1].tolist() == [TIMES.max(), 0]
     time, share = best.get_xydata()[300]
     assert_close(share, fits[0].law.survival(time), rel=1e-9)
-    assert_close(np.trapezoid(*pictures.density(fits, left).lines[0].get_data()[::-1]), 0.99, rel=0.02)
+    assert_close(np.trapezoid(*pictures.density(fits, ax=left).lines[0].get_data()[::-1]), 0.99, rel=0.02)

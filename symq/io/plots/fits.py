@@ -17,7 +17,7 @@ _DATA_COLOUR = "#BBBBBB"
 _STEPS = 2_000
 
 
-def density(fits: Fits, ax: Any = None, *, best: int = 4, label: str = "time") -> Any:
+def density(fits: Fits, *, best: int = 4, label: str = "time", ax: Any = None) -> Any:
     """A histogram of the times under the densities of the `best` fits. It shows the body of the law."""
     sample = as_sample(fits.samples)
     positive = sample.positive
@@ -35,7 +35,7 @@ def density(fits: Fits, ax: Any = None, *, best: int = 4, label: str = "time") -
     return ax
 
 
-def tail(fits: Fits, ax: Any = None, *, best: int = 4, label: str = "time") -> Any:
+def tail(fits: Fits, *, best: int = 4, label: str = "time", ax: Any = None) -> Any:
     """P(S > t) of the times and of the `best` fits, on a log scale. It shows the long times, which fill a queue."""
     sample = as_sample(fits.samples)
     longer = (sample.size - np.cumsum(sample.counts)) / sample.size
