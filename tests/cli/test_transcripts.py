@@ -7,14 +7,13 @@ from pathlib import Path
 
 import pytest
 
-PAGES = ("sizing.md", "sweeps.md", "tutorial-sizing.md")
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r"^```console\n\$ symq ((?:.*\\\n)*.*)\n((?s:.*?))^```", re.MULTILINE)
 TRANSCRIPTS = [
-    pytest.param(command, printed, id=f"{page}-{number}")
+    pytest.param(command, printed, id=f"{page.name}-{number}")
     for page in PAGES
-    for number, (command, printed) in enumerate(
-        BLOCK.findall((Path(__file__).parents[2] / "docs" / page).read_text("utf-8"))
-    )
+    for number, (command, printed) in enumerate(BLOCK.findall(page.read_text("utf-8")))
 ]
 
 

@@ -1,0 +1,104 @@
+"""Released names, signatures, flags and JSON keys stay. public_interface.txt lists them.
+
+A line may be added, or gain an optional parameter. Nothing else about it may change.
+"""
+
+import dataclasses
+import inspect
+import pkgutil
+import shlex
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+import typer
+
+import symq
+import symq.io.plots
+from symq.cli.app import build
+
+PINNED = set(Path(__file__).with_name("public_interface.txt").read_text("utf-8").splitlines())
+MODULES = ["sensitivity", "sizing", "stability", "testing", "transient", "truncation"]
+PLOTS = [f"io.plots.{module.name}" for module in pkgutil.iter_modules(symq.io.plots.__path__) if module.name != "style"]
+MD1 = "--arrival-rate 0.5 --service det(1)"
+RUNS = {
+    "solve": f"{MD1} --capacity 3 --wait-tail 1 --sensitivity",
+    "derive": f"mean_wait {MD1}",
+    "truncate": f"{MD1} --tolerance 0.01",
+    "taylor": "blocking_probability --arrival-rate 1 --service det(x) --capacity 3 --at 1 --order 1 --radius 0.1",
+    "availability": "--failure-rate 0.5 --repair erlang(2,mean=1) --tolerance 0.01",
+    "compare": "--arrivals erlang(2,mean=4) --service exp(rate=1) --beta 1.1",
+    "size": f"capacity {MD1} --blocking 0.01",
+    "sweep": f"mean_wait {MD1} --over capacity=1,2",
+    "fit": "{file} --family gamma",
+    "verify": f"--claim mean_wait<1 {MD1}",
+}
+
+
+def signature(function):
+    parameters = inspect.signature(function).parameters.values()
+    bare = [parameter.replace(annotation=parameter.empty) for parameter in parameters if parameter.name != "self"]
+    return str(inspect.Signature(bare))
+
+
+def members(name, item):
+    if inspect.isfunction(item):
+        yield name + signature(item)
+        return
+    bases = [base.__name__ for base in item.__mro__[1:] if base.__name__ in (*symq.__all__, "ValueError")]
+    yield f"{name}: {', '.join(bases)}" if bases else name
+    if issubclass(item, Exception):
+        return
+    if dataclasses.is_dataclass(item):
+        yield from (f"{name}.{field.name}" for field in dataclasses.fields(item) if not field.name.startswith("_"))
+    elif inspect.isfunction(item.__init__) and (
+        item in (symq.Queue, symq.Quantity, symq.MarkovChain) or issubclass(item, symq.Law)
+    ):
+        yield name + signature(item.__init__)
+    if item is symq.Law or not issubclass(item, symq.Law):
+        for member, value in inspect.getmembers(item):
+            if not member.startswith("_") and not hasattr(tuple, member):
+                yield f"{name}.{member}" + (signature(value) if inspect.isfunction(value) else "")
+
+
+def python_lines():
+    for module in [symq, *(import_module(f"symq.{name}") for name in MODULES + PLOTS)]:
+        for name in module.__all__:
+            yield from members(f"{module.__name__}.{name}", getattr(module, name))
+
+
+def flag_lines():
+    for name, command in typer.main.get_command(build()).commands.items():
+        yield from (f"flag {name} {flag}" for p in command.params for flag in (*p.opts, *p.secondary_opts))
+
+
+def key_lines(prefix, value):
+    for item in value if isinstance(value, list) else [value]:
+        for key, inner in item.items() if isinstance(item, dict) else ():
+            yield prefix + key
+            if key != "notes":
+                yield from key_lines(f"{prefix}{key}.", inner)
+
+
+def json_lines(run, folder, command):
+    (folder / "times.txt").write_text("\n".join(str(1 + n * n % 17) for n in range(30)))
+    outcome = run(command, *shlex.split(RUNS[command].format(file=(folder / "times.txt").as_posix())), "--json")
+    assert outcome.status == 0, outcome.err
+    return set(key_lines(f"json {command} ", outcome.json))
+
+
+def pinned(prefix):
+    return {line for line in PINNED if line.startswith(prefix)}
+
+
+def test_python_names_and_signatures():
+    assert set(python_lines()) == pinned("symq.")
+
+
+def test_flags():
+    assert set(flag_lines()) == pinned("flag ")
+
+
+@pytest.mark.parametrize("command", RUNS)
+def test_json_keys(run, tmp_path, command):
+    assert json_lines(run, tmp_path, command) == pinned(f"json {command} ")
