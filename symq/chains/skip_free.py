@@ -12,11 +12,11 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from symq import limits
+from symq.caching import cached_property
 from symq.laws.counts import Counts
 from symq.quantities.arithmetics import Arithmetic, Numbers
 from symq.quantities.arithmetics.float_kernels import growth_rate
@@ -72,15 +72,18 @@ def solve(ar: Arithmetic, counts: Callable[[int], Counts], ratio: Callable[[int]
     n = states if ar.is_exact or ar.proves or states <= 2 * _FIRST_TRY else min(states, _FIRST_TRY + ar.total_order)
     while True:
         known = counts(n)
-        if n == states or (needed := _terms_needed(known, ratio(n), ar.bits + 12 + math.log2(states))) <= n:
+        if n == states:
+            return SkipFree(ar, known, states)
+        estimate, bits = ratio(n), ar.bits + 12 + math.log2(states)
+        if _terms_needed(known, estimate, bits, 0) <= n or (needed := _terms_needed(known, estimate, bits, 60)) <= n:
             return SkipFree(ar, known, states)
         n = min(states, max(2 * n, min(needed, 8 * n)))
 
 
-def _terms_needed(counts: Counts, ratio: Numbers, bits: float) -> int:
+def _terms_needed(counts: Counts, ratio: Numbers, bits: float, refinements: int) -> int:
     """How many tails it takes until the kernel, tilted by the growth of the weights, is negligible."""
     kernel = counts.tails[2:].point_log2() - counts.probabilities[0].point_log2()
-    growth = growth_rate(kernel)
+    growth = growth_rate(kernel, refinements)  # a growth that is too low only asks for more terms
     with np.errstate(all="ignore"):
         fall = growth - np.minimum(ratio.point_log2(), 0)
         # A derivative may have a heavier tail than the value, as in the weight of a rare part of a mixture.

@@ -6,11 +6,11 @@ Derived in derivations/your-own-chain.md and derivations/taylor-series.md.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from symq import limits
+from symq.caching import cached_property
 from symq.chains import fraction_free, gth
 from symq.chains.classes import Structure, structure
 from symq.quantities.arithmetics import Arithmetic, Numbers

@@ -40,11 +40,11 @@ def _overview(
     """
 
 
-def build() -> typer.Typer:
+def build(commands: Sequence[str] = COMMANDS) -> typer.Typer:
     """Each command is the function of its name, in the module of its name."""
     app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
     app.callback(context_settings={"help_option_names": ["--help", "-h"]})(_overview)
-    for name in COMMANDS:
+    for name in commands:
         app.command(name)(getattr(import_module(f"symq.cli.{name}"), name))
     return app
 
@@ -59,7 +59,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
-            return int(build()(arguments, prog_name="symq", standalone_mode=False) or DONE)
+            app = build(arguments[:1] if arguments[0] in COMMANDS else COMMANDS)
+            return int(app(arguments, prog_name="symq", standalone_mode=False) or DONE)
     except SymqError as error:
         tell(f"error: {error}")
         return BAD_INPUT if isinstance(error, InvalidInput) else NO_METHOD

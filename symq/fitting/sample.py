@@ -5,9 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 from decimal import ROUND_HALF_EVEN, Context, Decimal
 from fractions import Fraction
-from functools import cached_property
 
 import numpy as np
+
+from symq.caching import cached_property
 
 PARAMETER_DIGITS = 6
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 import inspect
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import sympy as sp
 
+from symq.caching import cached_property
 from symq.errors import InvalidInput
 from symq.io import grammar
 from symq.quantities.quantity import Quantity, applied

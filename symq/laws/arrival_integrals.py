@@ -9,12 +9,13 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache, cached_property
+from functools import cache
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
+from symq.caching import cached_property
 from symq.laws.counts import poisson_mixture
 from symq.quantities.arithmetics import Arithmetic, Numbers, Unresolved
 from symq.quantities.formulas import Formula

@@ -38,6 +38,9 @@ class Deterministic(Family, ClosedTransform):
     def _kendall(self) -> str:
         return "D"
 
+    def _moment(self, n: int) -> sp.Expr:
+        return self.value if n == 1 else super()._moment(n)
+
     def _atoms(self, ar: Arithmetic) -> tuple[Numbers, Numbers]:
         return ar.number([self.value]), ar.number([1])
 

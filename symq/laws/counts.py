@@ -9,11 +9,11 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import sympy as sp
 
+from symq.caching import cached_property
 from symq.quantities.arithmetics import Arithmetic, Numbers
 from symq.quantities.formulas import Formula
 

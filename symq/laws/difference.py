@@ -6,11 +6,12 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import sympy as sp
 
+from symq.caching import cached_property
 from symq.errors import UnsupportedModel
 from symq.laws import partial
 from symq.laws.base import Law

@@ -6,7 +6,6 @@ sign, so these are isolated first, and the signed difference is integrated exact
 
 from __future__ import annotations
 
-from functools import cached_property
 from itertools import combinations
 from typing import Any
 
@@ -14,6 +13,7 @@ import numpy as np
 import sympy as sp
 from flint import arb
 
+from symq.caching import cached_property
 from symq.errors import InvalidInput, NotCertifiable
 from symq.laws import partial
 from symq.laws.base import Law

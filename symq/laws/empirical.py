@@ -6,13 +6,13 @@ import math
 from collections.abc import Iterator
 from decimal import Context, Decimal
 from fractions import Fraction
-from functools import cached_property
 from itertools import compress
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
+from symq.caching import cached_property
 from symq.errors import InvalidInput
 from symq.laws.base import Law
 from symq.laws.clusters import Clusters

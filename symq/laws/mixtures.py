@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from functools import cached_property
 from typing import Any
 
 import sympy as sp
 
 from symq import limits
+from symq.caching import cached_property
 from symq.errors import InvalidInput
 from symq.laws.base import Law, Phases, distribution, distribution_conditions
 from symq.laws.conversion import require_law

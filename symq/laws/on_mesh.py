@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 import sympy as sp
 
+from symq.caching import cached_property
 from symq.laws.base import Law
 from symq.laws.bounded import Uniform
 from symq.laws.gamma import GammaFamily

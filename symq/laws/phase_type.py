@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from symq import limits
+from symq.caching import cached_property
 from symq.errors import InvalidInput, NoClosedForm
 from symq.laws.base import Law, Phases, distribution, distribution_conditions
 from symq.laws.counts import Counts

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
+from symq.caching import cached_property
 from symq.errors import InvalidInput, NoClosedForm
 from symq.quantities.arithmetics.balls import BallNumbers, Balls, is_infinite
 from symq.quantities.arithmetics.base import Arithmetic, Numbers, Shape, Unresolved

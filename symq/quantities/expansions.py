@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from decimal import Decimal
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ import sympy as sp
 from flint import arb
 
 from symq import limits
+from symq.caching import cached_property
 from symq.errors import InvalidInput, PrecisionError, SymqError
 from symq.quantities import results, views
 from symq.quantities.arithmetics import Arithmetic, Numbers

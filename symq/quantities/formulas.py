@@ -7,13 +7,14 @@ is given, so the same code runs on NumPy arrays, mpmath numbers, balls and power
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import sympy as sp
 from sympy.printing.printer import Printer
 
+from symq.caching import cached_property
 from symq.errors import InvalidInput
 from symq.quantities.symbols import Held, substitute
 

@@ -10,12 +10,13 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 import sympy as sp
 from numpy.polynomial import Chebyshev, chebyshev
 
+from symq.caching import cached_property
 from symq.quantities.arithmetics import Arithmetic, Numbers
 from symq.quantities.complex_numbers import Complex
 from symq.quantities.tracking import brought_back, sizes_and_errors, tracked

@@ -14,12 +14,13 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from fractions import Fraction
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 import sympy as sp
 from flint import fmpq, fmpq_mat
 
+from symq.caching import cached_property
 from symq.quantities import block_series
 from symq.quantities.arithmetics import Arithmetic, Numbers
 from symq.quantities.block_series import product

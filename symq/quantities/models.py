@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from functools import cached_property, wraps
+from functools import wraps
 from typing import Any, ClassVar, Self, TypeVar
 
 import sympy as sp
 
+from symq.caching import cached_property
 from symq.errors import InvalidInput, SymqError
 from symq.quantities.arithmetics import Arithmetic
 from symq.quantities.inputs import exact, show
@@ -130,11 +131,18 @@ class Condition(Model):
         return symbols_in(self.expr)
 
 
+_MET = Condition(sp.S.One, (1,), "")  # most parameters are plain numbers, and need no object of their own
+
+
 def positive(value: sp.Expr, name: str) -> Condition:
+    if isinstance(value, sp.Rational) and value.p > 0:
+        return _MET
     return Condition(value, (1,), f"{name} must be positive, got {{}}", value)
 
 
 def non_negative(value: sp.Expr, name: str) -> Condition:
+    if isinstance(value, sp.Rational) and value.p >= 0:
+        return _MET
     return Condition(value, (0, 1), f"{name} must not be negative, got {{}}", value)
 
 

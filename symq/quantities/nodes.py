@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
+from symq.caching import cached_property
 from symq.errors import InvalidInput, SymqError
 from symq.quantities.arithmetics.balls import Balls
 from symq.quantities.arithmetics.base import Arithmetic, Numbers, Shape, Unresolved

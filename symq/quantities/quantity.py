@@ -7,7 +7,6 @@ import operator
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from decimal import Decimal
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,6 +14,7 @@ import sympy as sp
 from sympy.core.sympify import CantSympify
 
 from symq import limits
+from symq.caching import cached_property
 from symq.errors import InvalidInput, PrecisionError, SymqError
 from symq.quantities import grids, results, views
 from symq.quantities.arithmetics.base import Numbers, Shape

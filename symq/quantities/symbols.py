@@ -7,6 +7,8 @@ import sympy as sp
 
 from symq.errors import InvalidInput
 
+_NONE: frozenset[sp.Symbol] = frozenset()
+_PLAIN = (int, str, sp.Rational, type(None))
 Values = Mapping[sp.Symbol, sp.Expr]
 
 
@@ -33,7 +35,7 @@ class Held(sp.Function):
 def symbols_in(item: Any) -> frozenset[sp.Symbol]:
     """The free symbols of an expression, a model or a tuple of them."""
     if isinstance(item, tuple):
-        return frozenset().union(*(symbols_in(part) for part in item if not isinstance(part, int | sp.Rational)))
+        return _NONE.union(*[symbols_in(part) for part in item if not isinstance(part, _PLAIN)])
     return frozenset(getattr(item, "free_symbols", ()))
 
 

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from symq import limits
+from symq.caching import cached_property
 from symq.errors import InvalidInput
 from symq.quantities.arithmetics import Arithmetic, Numbers, Unresolved
 from symq.quantities.arithmetics.base import Shape

@@ -5,11 +5,11 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from symq.caching import cached_property
 from symq.quantities.arithmetics.base import Arithmetic, Numbers, Shape
 from symq.quantities.quantity import Quantity
 from symq.queues.solver import Epoch, Solver

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from symq.caching import cached_property
 from symq.quantities.arithmetics import Numbers
 from symq.quantities.matrices import orbit
 

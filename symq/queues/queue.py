@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable
-from functools import cached_property
 from typing import Any
 
 import sympy as sp
 
 from symq import limits
+from symq.caching import cached_property
 from symq.chains import MarkovChain
 from symq.errors import InvalidInput
 from symq.laws import Exponential, Law

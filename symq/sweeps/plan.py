@@ -6,13 +6,13 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from symq import limits
+from symq.caching import cached_property
 from symq.errors import InvalidInput
 from symq.io import grammar
 from symq.io.rows import Layout

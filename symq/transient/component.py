@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
+from symq.caching import cached_property
 from symq.errors import InvalidInput, NoClosedForm, UnsupportedModel
 from symq.laws import Deterministic, Empirical, Law
 from symq.laws.base import Phases

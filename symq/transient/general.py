@@ -6,11 +6,11 @@ derivations/transient-any-law.md derives them. λ is the failure rate, and Se th
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import sympy as sp
 
+from symq.caching import cached_property
 from symq.laws import Deterministic, Empirical, Law, Pareto, Uniform
 from symq.laws.convolution import converged
 from symq.laws.on_mesh import LawOnMesh

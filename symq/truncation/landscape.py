@@ -7,12 +7,13 @@ from __future__ import annotations
 
 import math
 from decimal import ROUND_CEILING, Context, Decimal, localcontext
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
+from symq.caching import cached_property
 from symq.errors import PrecisionError
 from symq.quantities import views
 from symq.quantities.arithmetics.floats import Floats

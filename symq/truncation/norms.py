@@ -9,11 +9,12 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 import sympy as sp
 
+from symq.caching import cached_property
 from symq.errors import LimitExceeded
 from symq.quantities import views
 from symq.quantities.arithmetics import Arithmetic, Numbers

@@ -143,3 +143,13 @@ def test_extreme_values_keep_their_sign_and_digits():
 
 def test_formatting_pads_no_unknown_digits():
     assert format(Quantity(sp.pi / 100).evalf(5), ".12f") == "0.031416"
+
+
+def test_threads_in_floats_and_in_balls_do_not_wait_on_each_other_forever():
+    def solve(trial):
+        loss = Queue(arrival_rate=1, service=parse_law(f"pareto(3.{trial}, 0.3)"), capacity=80).blocking_probability()
+        return float(loss.enclose(12).lower if trial % 2 else loss), float(loss)
+
+    with ThreadPoolExecutor(4) as pool:
+        for first, second in pool.map(solve, range(8), timeout=120):
+            assert_close(first, second, rel=1e-9)

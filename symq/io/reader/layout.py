@@ -5,11 +5,11 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Iterator
-from functools import cached_property
 from itertools import islice
 from statistics import median_low
 
 from symq import limits
+from symq.caching import cached_property
 from symq.io.reader import durations, numerals
 from symq.io.reader.cells import INSTANTS, VALUES, Kind, is_comment, kind
 

@@ -8,13 +8,14 @@ import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
 from fractions import Fraction
-from functools import cached_property, reduce
+from functools import reduce
 from typing import Any, Self
 
 import numpy as np
 import sympy as sp
 
 from symq import limits
+from symq.caching import cached_property
 from symq.errors import InvalidInput, NotCertifiable
 from symq.quantities.formulas import compiled
 from symq.quantities.signs import exact_sign

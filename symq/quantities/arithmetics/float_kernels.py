@@ -35,13 +35,16 @@ def tilted(mantissa: np.ndarray, exponent: np.ndarray, slope: float, first: int 
     return mantissa * np.exp2(fractions), exponent + wholes
 
 
-def growth_rate(log_kernel: np.ndarray) -> np.ndarray:
-    """The g with Σ_d k_d 2**(-g·d) = 1, for each column of log2 k_d: renewal terms grow by g bits a step."""
+def growth_rate(log_kernel: np.ndarray, refinements: int = 60) -> np.ndarray:
+    """The g with Σ_d k_d 2**(-g·d) = 1, for each column of log2 k_d: renewal terms grow by g bits a step.
+
+    With no refinements it is too low, by at most one bit.
+    """
     steps = np.arange(1.0, len(log_kernel) + 1)[:, None]
     with np.errstate(all="ignore"):
         # One term is 1 at the start and none is larger; the logarithm of the sum is convex, so Newton rises safely.
         rate = (log_kernel / steps).max(axis=0)
-        for _ in range(60):
+        for _ in range(refinements):
             terms = np.exp2(log_kernel - steps * rate)
             total = terms.sum(axis=0)
             change = np.log2(total) * total / (steps[:, 0] @ terms)
@@ -54,7 +57,7 @@ def growth_rate(log_kernel: np.ndarray) -> np.ndarray:
 def convolve(left: np.ndarray, right: np.ndarray, length: int) -> tuple[np.ndarray, float]:
     """The first terms of a convolution, and the absolute error that an FFT adds to each where it is needed."""
     if len(left) * len(right) <= _DIRECT_WORK:
-        terms, noise = np.convolve(left, right)[:length], 0.0
+        terms, noise = np.correlate(left, right[::-1], "full")[:length], 0.0
     else:
         size = 1 << (len(left) + len(right)).bit_length()
         terms = np.fft.irfft(np.fft.rfft(left, size) * np.fft.rfft(right, size), size)

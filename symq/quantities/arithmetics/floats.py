@@ -360,19 +360,17 @@ class FloatNumbers(Numbers):
                 return super()._renewal(length)
             return self.ar.join([self.point(p)._renewal(length) for p in range(self.points)], axis=-1)
         with np.errstate(all="ignore"):
+            if length <= 2_000 and len(self) < 1_000:  # a short sequence seldom leaves the range, and needs no tilt
+                terms, rounding_error = kernels.renewal(self.in_range()[:, 0], length)
+                if terms.min() > 2.0**-800 and terms.max() < 2.0**100:
+                    return self._result(terms[:, None], positions * (step_error + rounding_error), True)
             slope = kernels.coarse_slope(float(kernels.growth_rate(self.point_log2())[0]))
-            slope = 0.0 if abs(slope) * length < 800 and len(self) < 1000 else slope
-            if slope:
-                mantissa, exponent = self._split()
-                kernel = scaled(*kernels.tilted(mantissa[:, 0], exponent[:, 0], -slope, first=1))
-            else:
-                kernel = self.in_range()[:, 0]
-            terms, rounding_error = kernels.renewal(np.trim_zeros(kernel, "b") if slope else kernel, length)
+            mantissa, exponent = self._split()
+            kernel = scaled(*kernels.tilted(mantissa[:, 0], exponent[:, 0], -slope, first=1))
+            terms, rounding_error = kernels.renewal(np.trim_zeros(kernel, "b") if kernel.any() else kernel, length)
         if not (terms.min() > TINY and terms.max() < 1 / TINY):
             return super()._renewal(length)
-        error = positions * (step_error + rounding_error + (3 * ROUNDOFF if slope else 0.0))
-        if not slope:
-            return self._result(terms[:, None], error, True)
+        error = positions * (step_error + rounding_error + 3 * ROUNDOFF)
         mantissa, exponent = kernels.tilted(terms, np.zeros(()), slope)
         return self._result(mantissa[:, None], error + 3 * ROUNDOFF, True, exponent[:, None])
 
