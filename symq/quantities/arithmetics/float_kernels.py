@@ -49,7 +49,7 @@ def growth_rate(log_kernel: np.ndarray, refinements: int = 60) -> np.ndarray:
             total = terms.sum(axis=0)
             change = np.log2(total) * total / (steps[:, 0] @ terms)
             rate = rate + change
-            if not np.fmax.reduce(change) > 1e-4:
+            if not np.fmax.reduce(change) * len(steps) > 1e-3:
                 break
     return np.where(np.isfinite(rate), rate, 0.0)
 
