@@ -8,10 +8,11 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import sympy as sp
 
 from symq.caching import cached_property
 from symq.quantities.arithmetics.base import Arithmetic, Numbers, Shape
-from symq.quantities.quantity import Quantity
+from symq.quantities.quantity import Quantity, stacked
 from symq.queues.solver import Epoch, Solver
 
 if TYPE_CHECKING:
@@ -94,6 +95,17 @@ class FiniteSolver(Solver, ABC):
 
     def wait_probability(self) -> Quantity:
         return self._waiting("wait_probability")
+
+    def wait_quantile(self, levels: tuple[sp.Expr, ...], shape: Shape) -> Quantity:
+        # In M/G/1/N the share that waits is the load less the losses in a service. At a level of 1 - load, as for the
+        # median at load 1/2, only those losses settle that the quantile is 0, and they may be beyond any precision.
+        queue, general = self.queue, super().wait_quantile
+        if queue.servers == 1 and queue.arrivals._kendall == "M":
+            ties = [level + queue._load == 1 for level in levels]
+            if any(ties):
+                parts = zip(levels, ties, strict=True)
+                return stacked([self.formula(0) if tie else general((level,), ()) for level, tie in parts], shape)
+        return general(levels, shape)
 
     def mean_number(self) -> Quantity:
         return self._solved(_measure, "mean_number")

@@ -184,3 +184,10 @@ def test_an_unevaluated_integral_has_the_right_value():
     loss = Queue(arrival_rate=1, service=Pareto(3, 0.5), capacity=2).blocking_probability()
     assert loss.expr.has(sp.Integral)
     assert_close(loss.expr.evalf(15), loss, rel=1e-12)
+
+
+def test_the_median_wait_at_half_load_is_zero_by_a_margin_beyond_any_precision():
+    small, large = (Queue(arrival_rate=0.5, service=Deterministic(1), capacity=n) for n in (5, 10**6))
+    assert_close(0.5 - small.wait_probability(), 1 / (1 - small.blocking_probability()) - 1, rel=1e-20)
+    assert large.wait_quantile(0.5).expr == 0
+    assert list(small.wait_quantile([0.5, 0.9]).evaluate()) == [0, float(small.wait_quantile(0.9))]

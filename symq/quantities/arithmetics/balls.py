@@ -106,22 +106,20 @@ class BallNumbers(ObjectNumbers):
         return self._new(vector(terms))
 
     def _renewal(self, length: int) -> Numbers:
-        """Leave out a far end of the kernel that is negligible once tilted, and bound what it would have added."""
+        """Tilt a long kernel, since FLINT multiplies level sequences fastest, and leave out a negligible far end."""
         if len(self) < 500:
             return super()._renewal(length)
-        sizes = self.log2()
-        growth = float(growth_rate(sizes[:, None])[0])
-        matters = sizes - growth * np.arange(1, len(self) + 1) > -self.ar.bits - 2 * math.log2(length) - 16
+        growth = (2 ** self.ar.number(float(growth_rate(self.point_log2())[0]))).midpoint()
+        tilted = self / growth.powers(len(self) + 1)[1:]
+        matters = tilted.log2() > -self.ar.bits - 2 * math.log2(length) - 16
         kept = len(self) - int(matters[::-1].argmax())
-        if 2 * kept > len(self):
-            return super()._renewal(length)
-        # A path of length j has at most j places for a long step, and its other steps weigh at most mass^j.
-        step = (2 ** self.ar.number(-growth)).midpoint()
-        tilted = abs(self) * step.powers(len(self) + 1)[1:]
-        mass, left_out = self.ar.stack([tilted.sum(), 1]).max(), tilted[kept:].sum()
-        terms = self[:kept].renewal(length)
-        bounds = (mass / step).powers(length)[kept + 1 :] * (left_out * length)
-        return self.ar.concatenate([terms[: kept + 1], terms[kept + 1 :].widened(bounds)])
+        terms = Numbers._renewal(tilted[:kept], length)
+        if kept < len(self):
+            # A path of length j has at most j places for a long step, and its other steps weigh at most mass^j.
+            mass = self.ar.stack([abs(tilted).sum(), 1]).max()
+            bound = abs(tilted[kept:]).sum() * length * mass**length
+            terms = self.ar.concatenate([terms[: kept + 1], terms[kept + 1 :].widened(bound)])
+        return terms * growth.powers(length)
 
     def widened(self, bound: Any) -> Numbers:
         return self._new(self.entries + self.ar.number(bound).entries * _UNIT)  # type: ignore[attr-defined]
