@@ -5,6 +5,7 @@ Run it at length with --hypothesis-profile=long.
 
 from fractions import Fraction
 
+import pytest
 import sympy as sp
 from hypothesis import event, given, reject
 from hypothesis import strategies as st
@@ -78,3 +79,10 @@ def test_the_float_is_right_or_refused(queue, measure):
         reject()
     approximate = queue.service._integrated or queue.arrivals._integrated
     assert_close(fast, digits if digits > 2.3e-308 else 0, rel=1e-9 if approximate else 1e-11)
+
+
+@pytest.mark.parametrize("text", ["weibull(1e3000, 1)", "lognormal(-1e300, 1)", "pareto(gamma(factorial(x^100)), 1)"])
+def test_a_law_beyond_reach_is_refused(text):
+    loss = Queue(arrival_rate=1, service=symq.parse_law(text), capacity=3).blocking_probability()
+    with pytest.raises(SymqError):
+        loss.evaluate(dict.fromkeys(loss.free_symbols, 1.5))

@@ -14,6 +14,7 @@ import sympy as sp
 
 from symq import limits
 from symq.errors import InvalidInput
+from symq.quantities.arithmetics.balls import Balls
 from symq.quantities.inputs import exact
 from symq.quantities.symbols import guarded_call, power
 
@@ -119,6 +120,14 @@ def _checked(value: sp.Expr) -> sp.Expr:
     for number in value.atoms(sp.Rational):
         bits = max(number.p.bit_length(), number.q.bit_length())
         limits.check(bits * math.log10(2), limits.NUMBER_DIGITS, "the number of digits in a number")
+    if value.is_number and not value.is_Rational:  # in balls, since SymPy's own numerics overflow on extreme values
+        with Balls(256) as ar:
+            ball: Any = ar.number(value)
+            size, finite = float(abs(ball).upper().log2()), ball.entries[()].is_finite()
+        if not finite:
+            raise InvalidInput("a number in the text is undefined or not real; numbers must be finite")
+        if size > -math.inf:
+            limits.check(abs(size) * math.log10(2), limits.NUMBER_DIGITS, "the exponent of a number")
     return exact(value, "a number")
 
 

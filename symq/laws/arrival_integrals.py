@@ -16,6 +16,7 @@ import numpy as np
 import sympy as sp
 
 from symq.caching import cached_property
+from symq.errors import LimitExceeded
 from symq.laws.counts import poisson_mixture
 from symq.quantities.arithmetics import Arithmetic, Numbers, Unresolved
 from symq.quantities.formulas import Formula
@@ -82,7 +83,13 @@ class ArrivalIntegrals:
 
     @cached_property
     def _planned(self) -> tuple[float, float]:
-        return float(self.location.approx()), float(self.spread.approx())
+        location, spread = float(self.location.approx()), float(self.spread.approx())
+        if not (abs(location) < 1e5 and 1e-100 < spread < 1e100):
+            raise LimitExceeded(
+                "the law is too extreme for quadrature: the limit is 1e5 on the logarithm of its scale times the rate, "
+                "and 1e-100 to 1e100 on its shape or sigma"
+            )
+        return location, spread
 
     def _log_integrand(self, powers: np.ndarray, multiple: Any) -> LogIntegrand:
         def log_integrand(v: np.ndarray) -> np.ndarray:

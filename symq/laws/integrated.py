@@ -22,6 +22,7 @@ from symq.quantities.formulas import Formula
 from symq.quantities.inputs import exact
 from symq.quantities.models import Condition, positive
 from symq.quantities.quadrature import FAR
+from symq.quantities.signs import exact_sign
 
 _shape, _scale, _mu, _sigma, _n, _t, _v = sp.symbols("k c mu sigma n t v", real=True)
 _TIME = sp.Symbol("t", positive=True)
@@ -126,7 +127,7 @@ class Weibull(ShapeScaleFamily):
 
     @property
     def _state_limit(self) -> int:
-        return limits.STATES if self.shape.is_number and self.shape >= 1 else limits.HEAVY_TAIL_STATES
+        return limits.STATES if self.shape.is_number and exact_sign(self.shape - 1) >= 0 else limits.HEAVY_TAIL_STATES
 
     def _has_exponential_moment(self, ar: Arithmetic, theta: sp.Expr | None = None) -> bool:
         side = ar.sign(self.shape - 1)

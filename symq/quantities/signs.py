@@ -1,6 +1,7 @@
 """The exact sign of a constant expression."""
 
 import math
+from typing import Any
 
 import sympy as sp
 
@@ -22,11 +23,14 @@ def exact_sign(expr: sp.Expr) -> int:
 
     for bits in (64, 512, 16_384):
         with Balls(bits, proves=True) as ar:
-            found = float(ar.number(expr).signs())
+            ball: Any = ar.number(expr)
+            found = float(ball.signs())
         if not math.isnan(found):
             return int(found)
         if bits == 64 and expr.is_extended_real is False:
             raise InvalidInput(f"{expr} is not a real number")
+    if not abs(ball.entries[()]) < 1:
+        raise PrecisionError(f"no value could be found for {expr}; it is undefined, or too large")
     if sp.expand(sp.expand_log(sp.expand_func(expr), factor=True)) == 0:
         return 0
     raise PrecisionError(f"cannot tell whether {expr} is zero; write it in a simpler form")

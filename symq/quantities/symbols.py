@@ -5,7 +5,7 @@ from typing import Any
 
 import sympy as sp
 
-from symq.errors import InvalidInput
+from symq.errors import InvalidInput, LimitExceeded
 
 _NONE: frozenset[sp.Symbol] = frozenset()
 _PLAIN = (int, str, sp.Rational, type(None))
@@ -61,6 +61,8 @@ def guarded_call(function: Any, *args: Any) -> Any:
     """A SymPy function of these arguments, left unexpanded where the exact number would be huge."""
     if function in _EXPANDING and isinstance(args[0], sp.Rational) and abs(args[0]) > 100:
         return function(Held(args[0]), *args[1:])
+    if function in (sp.erf, sp.erfc) and args[0].is_number and abs(args[0]) > 10**100:  # SymPy's numerics overflow
+        raise LimitExceeded(f"the argument of {function} is past the limit of 1e100")
     return function(*args)
 
 
