@@ -1,0 +1,83 @@
+"""GI/PH/1 where its series is long: light loads, and phases of very unequal rates."""
+
+from fractions import Fraction
+
+import mpmath
+import pytest
+import sympy as sp
+
+from symq import (
+    Deterministic,
+    Empirical,
+    Erlang,
+    Gamma,
+    HyperExponential,
+    LimitExceeded,
+    Mixture,
+    Pareto,
+    PhaseType,
+    Queue,
+    Uniform,
+)
+from symq.queues import giph1
+from symq.testing import assert_close
+
+LOOPING = PhaseType([0.5, 0.5, 0], [[-9, 2, 3], [1, -8, 2], [4, 0, -12]])
+STIFF = HyperExponential([0.5, 0.5], [1, 10**6])
+X = sp.Symbol("x", positive=True)
+
+
+@pytest.mark.parametrize(
+    "arrivals",
+    [
+        Empirical([0, 0.5, 0.5, 2]),
+        Uniform(0.25, 1),
+        Erlang(5, mean=1),
+        Mixture([0.5, 0.5], [LOOPING, Deterministic(1)]),
+    ],
+    ids=lambda law: type(law).__name__,
+)
+def test_the_transform_at_a_matrix_agrees_with_the_series(arrivals, monkeypatch):
+    def answers():
+        service = PhaseType([0.25, 0.75], [[-3, 1], [2, -5 * X]])
+        varying = Queue(arrivals=arrivals, service=service)
+        queue = Queue(arrivals=arrivals, service=PhaseType([0.25, 0.75], [[-3, 1], [2, -5]]))
+        asked = [queue.probability(3), queue.tail(40, at="arrival"), varying.mean_wait().diff(X).subs({X: 1})]
+        return queue, [float(quantity) for quantity in asked]
+
+    used, direct = [], giph1.matrix_transform
+    monkeypatch.setattr(giph1, "matrix_transform", lambda *args: used.append(1) or direct(*args))
+    monkeypatch.setattr(giph1, "_DIRECT_PHASES", 0)
+    queue, by_series = answers()
+    digits = queue.mean_wait().evalf(20)
+    assert not used
+    monkeypatch.setattr(giph1, "_DIRECT_PHASES", 2)
+    monkeypatch.setattr(giph1, "_TERMS_PER_EXPONENTIAL", 0)
+    arrivals = Mixture([0.5, 0.5], [arrivals, arrivals])  # the same law, for which nothing is remembered
+    queue, directly = answers()
+    assert used
+    assert_close(directly, by_series, rel=2e-11)
+    interval = queue.mean_wait().enclose(10)
+    assert interval.lower <= digits <= interval.upper
+
+
+def test_stiff_service_agrees_with_pollaczek_and_khinchine():
+    renewal, poisson = Queue(arrivals=PhaseType([1], [[-1]]), service=STIFF), Queue(arrival_rate=1, service=STIFF)
+    assert_close(float(giph1.GIPH1(renewal).mean_wait()), float(poisson.mean_wait()))
+
+
+def test_at_a_light_load_a_wait_is_one_service_that_outlasts_a_gap():
+    with mpmath.workdps(30):
+        x = mpmath.mpf(10**6)
+        outlasts = 1.5 * (mpmath.expint(2.5, x) + x * mpmath.expint(1.5, x))
+        queue = Queue(arrivals=Pareto(1.5, 1), service=Erlang(2, rate=10**6))
+        assert_close(queue.wait_probability().evalf(14), outlasts)
+        queue = Queue(arrivals=Deterministic(1), service=HyperExponential([0.5, 0.5], [100, 400]))
+        assert_close(queue.wait_tail(Fraction(1, 100)).evalf(14), mpmath.exp(-101) / 2)
+
+
+def test_a_series_past_the_limit_is_refused():
+    with pytest.raises(LimitExceeded, match="too unequal"):
+        float(Queue(arrivals=Gamma(2.5, mean=1), service=STIFF).mean_wait())
+    with pytest.raises(LimitExceeded, match="enclose takes more"):
+        Queue(arrivals=Deterministic(2), service=Erlang(81, mean=1)).mean_wait().evalf(15)
