@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 
 Time = Literal["wait", "sojourn"]
 _TIME = sp.Dummy("t", positive=True)
-_STEPS = 200
+_STEPS, _OCTAVES = 200, 1_000
 _OFF_ROUND = Fraction(997, 1024)  # kinks, which cost more, tend to lie at round times
 
 
@@ -115,12 +115,27 @@ def _guess(ar: Arithmetic, queue: Queue, time: Time, share: sp.Expr) -> float:
     fixed = substitute(queue, {symbol: ar.value(symbol) for symbol in queue.free_symbols})
     typical = ar.number(queue._solver.typical_time(time, share))
     rough = views.run(stacked([fixed.mean_wait(), fixed.wait_probability(), ar.value(share)], (3,))._node, Floats())
+    if fixed.capacity is None and fixed.service._moment(2) is sp.oo:
+        return _heavy_guess(fixed, ar.value(share))
     if rough is None or not np.isfinite(sizes := rough.log2()).all():
         return float(typical.log2())
     guess = sizes[0] - sizes[1] + math.log2(max(sizes[1] - sizes[2], 0.1) * math.log(2))
     if queue.capacity:
         guess = min(guess, float(ar.number(queue.capacity * queue.service._moment(1)).log2()))
     return max(guess, float(ar.number(queue.service._moment(1)).log2())) if time == "sojourn" else guess
+
+
+def _heavy_guess(queue: Queue, share: sp.Expr) -> float:
+    """With no finite mean, a long wait is due to one long service: the tail is near λt·P(S > t)/(1 - ρ)."""
+    with Floats() as floats:
+        start = math.ceil(floats.number(queue.service._moment(1)).log2())
+        level = floats.number(share * (1 - queue._load) / queue.arrival_rate).log2()
+
+        def is_past(exponent: int) -> bool:
+            survival = queue.service._survival(sp.Integer(2) ** exponent, ())._node.compute(floats)
+            return bool(exponent + survival.log2() < level)
+
+        return start + bisect_left(range(start, start + _OCTAVES), True, key=is_past)
 
 
 def _bracket(

@@ -290,3 +290,15 @@ def test_the_median_wait_is_finite_where_the_mean_service_time_is_not():
 def test_a_tilt_too_large_for_floats_is_passed_over():
     almost_exponential = queue(1e-12, Weibull(1.000000001, 7.5))
     assert_close(float(almost_exponential.sojourn_quantile(0.99)), 7.5 * np.log(100) ** (1 / 1.000000001), rel=1e-9)
+
+
+def test_the_far_tail_of_an_overloaded_queue_is_that_of_a_full_one():
+    """An admitted arrival finds at most N - 1 services ahead, and if it finds that many, N - 2 have not begun."""
+    tail = Queue(arrival_rate=3, service=Gamma(2.5, mean=1), capacity=2000).wait_tail(2400)
+    fewest, most = (float(Gamma(2.5 * count, rate=2.5).survival(2400)) for count in (1998, 1999))
+    assert fewest / 2 < float(tail) < most
+
+
+def test_a_quantile_with_no_finite_mean_is_near_its_asymptote():
+    queue = Queue(arrival_rate=Fraction(4, 15), service=Pareto(1.5, 1))
+    assert_close(float(queue.wait_quantile(0.99)), (8 / 3 / 0.01) ** 2, rel=1e-3)

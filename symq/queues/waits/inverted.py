@@ -139,9 +139,10 @@ def _to_accuracy(ar: Arithmetic, plan: _Plan, beside: float) -> Numbers:
         if right >= wanted - 2 or (not settled and (in_floats or right > wanted - 40)):
             return brought_back(ar, value)
         if not settled:
+            cure = "take float() or evaluate()" if right >= _FLOAT_BITS - _FLOAT_SHORTFALL else "move t a little"
             raise PrecisionError(
                 f"the kinks of the tail near this time leave only {max(int(right / BITS_PER_DIGIT), 0)} digits; "
-                "take float() or evaluate(), or round the service times"
+                f"{cure}, or round the service times"
             )
         deeper = depth + wanted - int(right) + 8 if right > 3 else _deeper(plan, depth, wanted, limit)
         depth = min(deeper, max(limit, depth + 1))
@@ -152,10 +153,18 @@ def _to_accuracy(ar: Arithmetic, plan: _Plan, beside: float) -> Numbers:
 
 
 def _deeper(plan: _Plan, depth: int, wanted: int, limit: int) -> int:
-    """The next depth for a value that was lost in its error. Far out, a heavy tail is near that of one service."""
+    """The next depth for a value that was lost in its error.
+
+    Far out, a heavy tail is near that of one service. Beside load 1 it is long near Kingman's exponential instead.
+    """
     if not plan.tilt and not plan.t.free_symbols:
         with Floats() as floats:
-            guess = wanted + 16 - float(plan.fixed.service._survival(plan.t, ())._node.compute(floats).log2())
+            queue = plan.fixed
+            size = float(queue.service._survival(plan.t, ())._node.compute(floats).log2())
+            if queue.capacity is None:
+                decay = 2 * (1 - queue._load) / (queue.arrival_rate * queue.service._moment(2))
+                size = max(size, -float(decay * plan.t) / math.log(2)) if decay else size
+        guess = wanted + 16 - size
         if depth + 16 < guess <= limit:
             return math.ceil(guess)
     return 2 * depth

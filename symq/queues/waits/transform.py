@@ -40,7 +40,7 @@ def wait_transform(ar: Arithmetic, queue: Queue, s: Complex, service: Any) -> An
     if queue.capacity is None:
         return unlimited
     ahead = service ** (queue.capacity - 1)
-    power, polynomial = _capacity_terms(ar, queue, s, service.log2())
+    power, polynomial = _capacity_terms(ar, queue, s, service)
     return unlimited + ahead * (-(unlimited * service * power) + polynomial)
 
 
@@ -51,9 +51,9 @@ def tail_transform(ar: Arithmetic, queue: Queue, sojourn: bool, s: Complex, serv
     return (-(waiting * service if sojourn else waiting) + (1 - idle)) * s.reciprocal()
 
 
-def _capacity_terms(ar: Arithmetic, queue: Queue, s: Complex, service_size: np.ndarray) -> tuple[Complex, Complex]:
+def _capacity_terms(ar: Arithmetic, queue: Queue, s: Complex, service: Any) -> tuple[Complex, Complex]:
     """u^N and Σ π_j·u^(N-j). Where the two would cancel, 0 and -Σ_{j≥N} π_j·u^(N-j), which give the same W."""
-    shares = found(ar, queue)
+    shares, service_size = found(ar, queue), service.log2()
     size, sizes, z = len(shares), shares.log2(), s * (-1 / ar.number(queue.arrival_rate)) + 1
     u, z_size = z.reciprocal(), z.log2()
     ahead = (size - 1) * service_size
@@ -61,13 +61,16 @@ def _capacity_terms(ar: Arithmetic, queue: Queue, s: Complex, service_size: np.n
     largest = np.max([sizes[j] - (size - j) * z_size for j in np.linspace(0, size - 1, 17).astype(int)], axis=0)
     growth = max(0.0, -sizes[0] / (size - 1))  # no less than that of π_j, in bits a step
     cancels &= z_size + growth < 0
-    matters = ~cancels & (ahead + largest > -3 * ar.bits)
+    # A tilt makes the first point huge, and its rounding then buries whatever is far smaller.
+    peak = ahead[0] + largest[0] if isinstance(service, Complex) and not cancels[0] else 0
+    negligible = max(peak, 0) - 3 * ar.bits
+    matters = ~cancels & (ahead + largest > negligible)
     far = matters & (z_size > (sizes[:-1] - sizes[1:]).max() + _FAR_BITS)
 
     first = 0
     if matters.any():  # in overload, the early terms are negligible at every point
         terms = sizes - np.arange(size, 0, -1) * z_size[matters].min() + ahead[matters].max()
-        first = int((terms > -3 * ar.bits).argmax())
+        first = int((terms > negligible).argmax())
     backwards = ar.concatenate([[0], shares[first:][::-1]])
     groups = [(far, u, backwards[: 2 * ar.bits // _FAR_BITS]), (matters & ~far, u, backwards)]
     needed = np.where(cancels, (ahead + ar.bits + growth + 8) / np.where(cancels, -z_size - growth, 1), 0)
