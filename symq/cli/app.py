@@ -15,7 +15,7 @@ import symq
 from symq.errors import InvalidInput, SymqError
 
 COMMANDS = ("solve", "derive", "truncate", "taylor", "availability", "compare", "size", "sweep", "fit", "verify")
-DONE, REFUTED, BAD_INPUT, NO_METHOD, INTERRUPTED = 0, 1, 2, 3, 130
+DONE, BAD_INPUT, NO_METHOD, INTERRUPTED = 0, 2, 3, 130
 
 
 def _version(asked: bool) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 import sympy as sp
 
 from symq.errors import InvalidInput, NoClosedForm, PrecisionError
+from symq.quantities.symbols import Held
 
 
 def exact_sign(expr: sp.Expr) -> int:
@@ -29,7 +30,7 @@ def exact_sign(expr: sp.Expr) -> int:
             return int(found)
         if bits == 64 and expr.is_extended_real is False:
             raise InvalidInput(f"{expr} is not a real number")
-    if not abs(ball.entries[()]) < 1:
+    if not abs(ball.entries[()]) < 1 or any(part.has(Held) for part in expr.atoms(sp.gamma)):
         raise PrecisionError(f"no value could be found for {expr}; it is undefined, or too large")
     if sp.expand(sp.expand_log(sp.expand_func(expr), factor=True)) == 0:
         return 0

@@ -110,7 +110,9 @@ def _rebuild(expr: sp.Basic, values: Values) -> sp.Basic:
         return power(*args)
     try:
         return guarded_call(expr.func, *args)
-    except TypeError:  # SymPy's answer to comparing a complex or undefined number
+    except InvalidInput:
+        raise
+    except (TypeError, ValueError):  # SymPy's answers to comparing a complex or undefined number
         raise InvalidInput(f"{expr} is undefined at these values") from None
 
 
