@@ -74,25 +74,28 @@ def solve(ar: Arithmetic, counts: Callable[[int], Counts], ratio: Callable[[int]
         known = counts(n)
         if n == states:
             return SkipFree(ar, known, states)
-        estimate, bits = ratio(n), ar.bits + 12 + math.log2(states)
-        if _terms_needed(known, estimate, bits, 0) <= n or (needed := _terms_needed(known, estimate, bits, 60)) <= n:
+        if (needed := _terms_needed(known, ratio(n), ar.bits + 12 + math.log2(states))) <= n:
             return SkipFree(ar, known, states)
-        n = min(states, max(2 * n, min(needed, 8 * n)))
+        n = min(states, max(n + n // 4, min(needed + 2, 8 * n)))
 
 
-def _terms_needed(counts: Counts, ratio: Numbers, bits: float, refinements: int) -> int:
+def _terms_needed(counts: Counts, ratio: Numbers, bits: float) -> int:
     """How many tails it takes until the kernel, tilted by the growth of the weights, is negligible."""
-    kernel = counts.tails[2:].point_log2() - counts.probabilities[0].point_log2()
-    growth = growth_rate(kernel, refinements)  # a growth that is too low only asks for more terms
-    with np.errstate(all="ignore"):
-        fall = growth - np.minimum(ratio.point_log2(), 0)
-        # A derivative may have a heavier tail than the value, as in the weight of a rare part of a mixture.
-        tilted = layers(counts.tails[2:]).point_log2() - np.arange(1, len(kernel) + 1)[:, None, None] * growth
-        last = np.fmax.reduce(tilted[-1] - tilted.max(axis=0), axis=0, initial=-np.inf)
-        rest = last - 2 * np.log2(-np.expm1(-fall * math.log(2)))
-        more = np.where(fall > 0, (rest + bits) / fall, np.inf)
-    more = np.where(np.isneginf(last), 0, np.where(np.isnan(more), np.inf, more))
-    return len(counts) + math.ceil(min(max(more.max(), 0), 1e9))
+    # A derivative may have a heavier tail than the value, as in the weight of a rare part of a mixture.
+    tails = layers(counts.tails[2:]).point_log2()
+    kernel, decay = tails[:, 0] - counts.probabilities[0].point_log2(), np.minimum(ratio.point_log2(), 0)
+    for refinements in (0, 60):  # a growth that is too low is quicker to find, and only asks for more terms
+        growth = growth_rate(kernel, refinements)
+        with np.errstate(all="ignore"):
+            fall = growth - decay
+            tilted = tails - np.arange(1, len(kernel) + 1)[:, None, None] * growth
+            last = np.fmax.reduce(tilted[-1] - tilted.max(axis=0), axis=0, initial=-np.inf)
+            rest = last - 2 * np.log2(-np.expm1(-fall * math.log(2)))
+            more = np.where(fall > 0, (rest + bits) / fall, np.inf)
+        most = np.where(np.isneginf(last), 0, np.where(np.isnan(more), np.inf, more)).max()
+        if most <= 0:
+            break
+    return len(counts) + math.ceil(min(max(most, 0), 1e9))
 
 
 def transition_matrix(counts: Counts) -> Numbers:

@@ -34,6 +34,8 @@ SPECIAL: dict[str, Callable[..., arb]] = {
 
 def log2(ball: arb) -> float:
     """Roughly log2 of the size of a ball's midpoint."""
+    if 1e-300 < (size := abs(float(ball))) < 1e300:
+        return math.log2(size)
     if not ball.mid().is_finite():
         return math.inf
     mantissa, exponent = map(int, ball.mid().man_exp())
