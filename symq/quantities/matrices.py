@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from symq.quantities.arithmetics import Arithmetic, Numbers
+from symq.quantities.arithmetics import Arithmetic, Numbers, Unresolved
 
 
 def occupation_times(ar: Arithmetic, rates: Numbers, exits: Numbers) -> Numbers:
@@ -57,14 +57,25 @@ def exponential(ar: Arithmetic, matrix: Numbers) -> Numbers:
         total = total + term
         sizes = total.log2()
         reached = np.isfinite(sizes)
-        if count >= size and term.log2().max() < sizes[reached].min() - ar.bits - math.log2(size) - 2:
+        if count < size:
+            continue
+        if term.log2().max() < sizes[reached].min() - ar.bits - math.log2(size) - 2:
+            # A row of what is left out is at most that row of the last term times exp(‖step‖). Series have no
+            # maximum, so their norm is the sum over the rows. An entry still zero after `size` terms is zero for good.
+            growth = step.majorant().sum(axis=1)
+            growth = growth.max() if not ar.depth else growth.sum()
+            remainder = (term.majorant().sum(axis=1) * growth.exp())[:, None]
+            total = total.widened(remainder * (reached | bool(ar.depth and ar.proves)).astype(int))
             break
-    # A row of what is left out is at most that row of the last term times exp(‖step‖). Series have no maximum, so
-    # their norm is the sum over the rows. An entry still zero after `size` terms is zero for good.
-    growth = step.majorant().sum(axis=1)
-    growth = growth.max() if not ar.depth else growth.sum()
-    remainder = (term.majorant().sum(axis=1) * growth.exp())[:, None]
-    total = total.widened(remainder * (reached | bool(ar.depth and ar.proves)).astype(int))
+        if not (ar.depth and ar.proves) and term.log2().max() < -2 * ar.bits:
+            # Entries of very unequal sizes. The exponential is at most total + term·(itself), entry by entry, so
+            # if term·total ≤ total/2, at most 2·term·total is left out.
+            remainder = 2 * term.majorant() @ total.majorant()
+            if (remainder.log2() <= sizes - ar.bits).all():
+                if not ((total.plain - remainder.plain).signs() >= 0).all():
+                    raise Unresolved
+                total = total.widened(remainder)
+                break
     for _ in range(squarings):
         total = total @ total
     return total

@@ -12,7 +12,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
+from symq.caching import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,7 +23,6 @@ from symq.chains import MarkovChain
 from symq.errors import LimitExceeded, NoClosedForm, UnsupportedModel
 from symq.laws.counts import Counts
 from symq.laws.matrix_transform import cost, matrix_transform
-from symq.laws.singularities import atom_count
 from symq.quantities.arithmetics.base import Arithmetic, Numbers, Shape, Unresolved
 from symq.quantities.arithmetics.floats import Floats
 from symq.quantities.arithmetics.multiprecision import Multiprecision
@@ -43,7 +42,6 @@ EQUATION = "β = α·E[exp((S + sβ)T)], where T is the time between arrivals an
 _DIRECT_PHASES, _DIRECT_COST = 8, 288
 """The cost is in matrix exponentials, times the square of the number of phases."""
 _TERMS_PER_EXPONENTIAL = 1024
-_DIRECT_DEPTH = 1_500
 TERMS, EVALF_TERMS = 2**20, 2**16
 WORK = 2**22
 """Terms times phases."""
@@ -79,9 +77,6 @@ class Gap:
         self.moves = ar.number([entry / self.rate + int(diagonal) for entry, diagonal in places])[np.array(table)]
         self.exits = ar.number([sp.expand_mul(-sp.Add(*row)) / self.rate for row in phases[1]])
         self.may_be_direct = len(rates) <= _DIRECT_PHASES and cost(self.law) * max(len(rates), 3) ** 2 <= _DIRECT_COST
-        if self.may_be_direct and (self.law._breaks or atom_count(self.law)):
-            # A matrix exponential takes terms in proportion to the bits by which its least entry lies below 1.
-            self.may_be_direct = bool(self.law._transform(ar.plain, ar.plain.number(self.rate)).log2() > -_DIRECT_DEPTH)
         most = min(EVALF_TERMS if in_mpmath else TERMS, WORK // len(rates), self.law._state_limit)
         self.most = 1 << (most.bit_length() - 1)
         terms = max(32, 2 ** len(rates).bit_length())

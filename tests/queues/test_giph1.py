@@ -72,8 +72,8 @@ def test_at_a_light_load_a_wait_is_one_service_that_outlasts_a_gap():
         outlasts = 1.5 * (mpmath.expint(2.5, x) + x * mpmath.expint(1.5, x))
         queue = Queue(arrivals=Pareto(1.5, 1), service=Erlang(2, rate=10**6))
         assert_close(queue.wait_probability().evalf(14), outlasts)
-        queue = Queue(arrivals=Deterministic(1), service=HyperExponential([0.5, 0.5], [100, 400]))
-        assert_close(queue.wait_tail(Fraction(1, 100)).evalf(14), mpmath.exp(-101) / 2)
+        queue = Queue(arrivals=Deterministic(1), service=HyperExponential([0.5, 0.5], [10**6, 4 * 10**6]))
+        assert_close(queue.wait_tail(Fraction(1, 10**6)).evalf(14), mpmath.exp(-x - 1) / 2)
 
 
 def test_a_series_past_the_limit_is_refused():
