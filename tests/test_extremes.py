@@ -86,3 +86,9 @@ def test_a_law_beyond_reach_is_refused(text):
     loss = Queue(arrival_rate=1, service=symq.parse_law(text), capacity=3).blocking_probability()
     with pytest.raises(SymqError):
         loss.evaluate(dict.fromkeys(loss.free_symbols, 1.5))
+
+
+def test_constant_gaps_at_a_load_of_a_millionth():
+    queue = Queue(arrivals=symq.Deterministic(500_000), service=symq.Exponential(rate=1), servers=2, capacity=3)
+    assert_close(float(queue.mean_number()), "2e-6")
+    assert_close(float(queue.probability(1, at="arrival").log()), -500_000)

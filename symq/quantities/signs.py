@@ -6,7 +6,6 @@ from typing import Any
 import sympy as sp
 
 from symq.errors import InvalidInput, NoClosedForm, PrecisionError
-from symq.quantities.symbols import Held
 
 
 def exact_sign(expr: sp.Expr) -> int:
@@ -28,10 +27,8 @@ def exact_sign(expr: sp.Expr) -> int:
             found = float(ball.signs())
         if not math.isnan(found):
             return int(found)
-        if bits == 64 and expr.is_extended_real is False:
-            raise InvalidInput(f"{expr} is not a real number")
-    if not abs(ball.entries[()]) < 1 or any(part.has(Held) for part in expr.atoms(sp.gamma)):
-        raise PrecisionError(f"no value could be found for {expr}; it is undefined, or too large")
+    if not abs(ball.entries[()]) < 1:
+        raise InvalidInput("an expression in the parameters is undefined, not real, or too large to evaluate")
     if sp.expand(sp.expand_log(sp.expand_func(expr), factor=True)) == 0:
         return 0
     raise PrecisionError(f"cannot tell whether {expr} is zero; write it in a simpler form")

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from symq import limits
 from symq.chains import MarkovChain
 from symq.laws import Law
 from symq.laws.counts import from_ratios
@@ -23,7 +24,9 @@ from symq.queues.takacs import from_binomial_moments
 if TYPE_CHECKING:
     from symq.queues.queue import Queue
 
+EVENTS = 500_000
 _BLOCK = 128
+_SURELY_ENDED = 300  # bits
 
 Weights = Callable[[int], tuple[Numbers, np.ndarray, Numbers]]
 """For a number of events n: a table and offsets, such that table[k + offset] weighs k < n events; and what is left."""
@@ -67,9 +70,14 @@ def needs_finite_formula(ar: Arithmetic) -> bool:
     return ar.is_exact or (ar.proves and ar.depth > 0)
 
 
+def prefers_moments(ar: Arithmetic, law: Law, rate: Numbers) -> bool:
+    """Also where a service all but surely ends within a gap: events would be many, and moments do not cancel."""
+    return needs_finite_formula(ar) or bool(law._transform(ar.plain, rate.plain).log2() < -_SURELY_ENDED)
+
+
 def over_a_gap(ar: Arithmetic, law: Law, rate: Numbers, servers: int, waiting: int) -> Numbers:
     """P(s + m present become j), for m ≤ waiting and j ≤ s."""
-    if needs_finite_formula(ar):
+    if prefers_moments(ar, law, rate):
         return _by_moments(ar, law, rate, servers, waiting)
 
     def weights(n: int) -> tuple[Numbers, np.ndarray, Numbers]:
@@ -119,6 +127,7 @@ def _by_events(ar: Arithmetic, servers: int, weights: Weights, starts: Starts) -
         if kept < size:
             below, dropped = below[:kept], dropped + at_least[np.maximum(states, kept)]
         done, n = n, n + n // 2
+        limits.check(n, EVENTS, "the number of departures to follow within one gap")
 
 
 def _from_full(ar: Arithmetic, n: int) -> tuple[Numbers, Numbers]:

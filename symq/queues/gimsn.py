@@ -61,7 +61,7 @@ def renewal_solution(ar: Arithmetic, queue: Queue) -> FiniteSolution:
     busy = chain.weights[::-1]  # from s - 1 to N
     starts = ar.concatenate([busy[:-2], busy[-2:].sum()[None]])
     empty = None
-    if deaths.needs_finite_formula(ar):
+    if deaths.prefers_moments(ar, queue.arrivals, ar.number(1 / queue.service._moment(1))):
         below = deaths.found_below_by_moments(ar, queue, busy[0], starts) if servers > 1 else busy[:1]
     else:
         beyond = starts.tail_sums()

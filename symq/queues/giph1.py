@@ -12,13 +12,13 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
-from symq.caching import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import sympy as sp
 
 from symq import limits
+from symq.caching import cached_property
 from symq.chains import MarkovChain
 from symq.errors import LimitExceeded, NoClosedForm, UnsupportedModel
 from symq.laws.counts import Counts

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from symq.caching import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import sympy as sp
 
 from symq import limits
+from symq.caching import cached_property
 from symq.errors import NoClosedForm, NotCertifiable
 from symq.laws import Deterministic
 from symq.laws.singularities import atom_count, is_discrete, longest
