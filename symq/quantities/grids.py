@@ -17,7 +17,7 @@ from symq.quantities.inputs import exact, spell
 from symq.quantities.nodes import Node
 from symq.quantities.symbols import by_name, names, substitute
 
-_ENTRIES_AT_ONCE = 70_000  # few enough to stay in the processor's cache
+_ENTRIES_AT_ONCE = 200_000  # enough to outweigh the fixed cost of each step, and few enough to stay in cache
 
 
 def evaluate(node: Node, values: Mapping[Any, Any]) -> np.ndarray:

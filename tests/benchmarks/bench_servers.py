@@ -1,13 +1,15 @@
-"""The mean wait at many servers, against most-queue's matrix-analytic solver."""
+"""Many servers and phase-type service, against most-queue."""
 
 from fractions import Fraction
 
 import numpy as np
-from most_queue.random.map_ph import MAPParams
+from most_queue.random.map_ph import MAPParams, PHParams
+from most_queue.theory.fifo.erlang import erlang_c_formula
 from most_queue.theory.matrix.map_mmc import MapMMcCalc
+from most_queue.theory.matrix.map_ph1 import PhPh1Calc
 from timing import Race
 
-from symq import Erlang, Exponential, Queue
+from symq import Erlang, Exponential, HyperExponential, Queue
 
 
 def phase_rate(round_):
@@ -28,10 +30,35 @@ def many_servers_rival(round_):
     return solver.get_w(1)[0]
 
 
+def erlang_c(round_):
+    return float(Queue(arrival_rate=950 - round_ / 1e4, service=Exponential(rate=1), servers=1000).wait_probability())
+
+
+def phase_type(round_):
+    service = HyperExponential([0.8, 0.2], [1.6, 0.4])
+    return float(Queue(arrivals=Erlang(2, rate=1.6 - round_ / 1e6), service=service).mean_wait())
+
+
+def phase_type_rival(round_):
+    solver = PhPh1Calc()
+    solver.set_sources(PHParams(np.array([1.0, 0.0]), (1.6 - round_ / 1e6) * np.array([[-1.0, 1.0], [0.0, -1.0]])))
+    solver.set_servers(PHParams(np.array([0.8, 0.2]), np.diag([-1.6, -0.4])))
+    return solver.get_w(1)[0]
+
+
 def difference(ours, theirs):
     return abs(theirs / ours - 1)
 
 
 RACES = [
     Race("E2/M/200 mean wait, load 0.9", "most-queue MapMMcCalc", many_servers, many_servers_rival, 5, difference),
+    Race(
+        "Erlang C at 1,000 servers",
+        "most-queue erlang_c_formula",
+        erlang_c,
+        lambda round_: erlang_c_formula(950 - round_ / 1e4, 1000),
+        None,
+        difference,
+    ),
+    Race("E2/H2/1 mean wait, load 0.8", "most-queue PhPh1Calc", phase_type, phase_type_rival, None, difference),
 ]

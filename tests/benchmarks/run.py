@@ -20,8 +20,9 @@ def main(topics):
         for race in importlib.import_module(f"bench_{topic}").RACES:
             (ours, answer), (theirs, rival_answer) = best_time(race.ours), best_time(race.theirs)
             difference = f"{float(race.difference(answer, rival_answer)):.0e}" if race.difference else ""
-            ratio = f"{float(f'{theirs / ours:.3g}'):,g}" + ("" if theirs / ours >= race.floor else " (short)")
-            cells = [race.task, race.rival, duration(ours), duration(theirs), ratio, f"{race.floor:.3g}", difference]
+            ratio = f"{float(f'{theirs / ours:.3g}'):,g}" + ("" if theirs / ours >= (race.floor or 0) else " (short)")
+            floor = f"{race.floor:.3g}" if race.floor else ""
+            cells = [race.task, race.rival, duration(ours), duration(theirs), ratio, floor, difference]
             print(f"| {' | '.join(cells)} |", flush=True)
 
 

@@ -14,8 +14,8 @@ class Race:
     rival: str
     ours: Callable
     theirs: Callable
-    floor: float
-    """The least that their time over ours should be. Below 1, it allows us to be that much slower."""
+    floor: float | None
+    """The least that their time over ours should be, if there is a target. Below 1, it lets us be slower."""
     difference: Callable | None = None
     """The relative difference between our answer and theirs, where they answer the same question."""
 
