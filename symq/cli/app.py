@@ -13,6 +13,7 @@ import typer
 
 import symq
 from symq.errors import InvalidInput, SymqError
+from symq.io.terminal import printable
 
 COMMANDS = ("solve", "derive", "truncate", "taylor", "availability", "compare", "size", "sweep", "fit", "verify")
 DONE, BAD_INPUT, NO_METHOD, INTERRUPTED = 0, 2, 3, 130
@@ -76,6 +77,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def tell(message: Any) -> None:
-    """One line on standard error. Control characters in users' text are shown, not sent to the terminal."""
+    """One line on standard error."""
     line = " ".join(str(message).split())
-    print("symq: " + "".join(c if c.isprintable() else ascii(c)[1:-1] for c in line), file=sys.stderr)
+    print(f"symq: {printable(line)}", file=sys.stderr)

@@ -11,6 +11,7 @@ from typing import Any
 
 from symq import limits
 from symq.errors import PrecisionError
+from symq.io.terminal import printable
 from symq.quantities import results, views
 from symq.quantities.inputs import whole
 from symq.quantities.quantity import Quantity
@@ -47,7 +48,7 @@ def cell(value: Any) -> str:
     if isinstance(value, Missing):
         return value.shown
     text = results.text(value) if isinstance(value, Decimal) else str(value)
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+    return printable(text)
 
 
 def table(rows: Iterable[Sequence[Any]]) -> str:

@@ -62,7 +62,5 @@ def brought_back(ar: Arithmetic, numbers: Any) -> Numbers:
         return SeriesNumbers(ar, brought_back(ar.base, numbers.terms))
     if not isinstance(ar, Multiprecision):
         return ar.narrowed(numbers)
-    # The two precisions that confirm digits are 32 bits apart. They take opposite ends, so that they cannot agree
-    # on more than the ball does.
-    end = arb.upper if ar.bits // 32 % 2 else arb.lower
+    end = arb.upper if ar.side > 0 else arb.lower  # so that two precisions cannot agree on more than the ball does
     return ar.numbers(ar, apply(lambda ball: to_mpf(end(ball)), numbers.entries))
