@@ -161,13 +161,13 @@ def _check_picture(path: str, plan: Plan, grid: Grid) -> None:
 
 
 def _draw(path: str, plan: Plan, grid: Grid, columns: dict[str, Any]) -> None:
+    from symq import plots
     from symq.io.plots import style
-    from symq.io.plots.sweep import curves
 
     x = _across(plan, grid)[0]
     if plan.certify:
         columns |= {name: columns[f"{name}_upper"] for name in plan.measures}
     with style.picture(path, len(plan.measures)) as panels:
         for name, ax in zip(plan.measures, panels, strict=True):
-            curves(columns, x, name, by=[other for other in plan.parameters if other != x], ax=ax)
+            plots.sweep(columns, x, name, by=[other for other in plan.parameters if other != x], ax=ax)
             ax.set_title(_model(plan))

@@ -157,9 +157,9 @@ def _wrapped(polynomial: str) -> str:
 
 
 def _draw(expansion: Expansion, radius: Any, label: str, path: str) -> None:
+    from symq import plots
     from symq.io.plots import style
-    from symq.io.plots import taylor as plots
 
     with style.picture(path, panels=2) as (left, right):
-        plots.polynomial_against_exact(expansion, radius, label=label, ax=left)
-        plots.error_against_estimate(expansion, radius, ax=right)
+        plots.taylor_polynomial(expansion, radius, label=label, ax=left)
+        plots.taylor_error(expansion, radius, ax=right)

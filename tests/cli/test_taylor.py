@@ -2,8 +2,7 @@ import pytest
 import sympy as sp
 from matplotlib.figure import Figure
 
-from symq import Quantity
-from symq.io.plots import taylor as plots
+from symq import Quantity, plots
 from symq.testing import assert_close
 
 MD15 = ("--arrival-rate", 1, "--service", "det(theta)", "--capacity", 5)
@@ -54,9 +53,9 @@ def test_the_pictures_show_the_right_curves():
     x = sp.Symbol("x")
     expansion = Quantity(x**3).taylor(x, 1, 2)
     left, right = Figure().subplots(1, 2)
-    exact, polynomial, _ = plots.polynomial_against_exact(expansion, 0.5, ax=left).lines
+    exact, polynomial, _ = plots.taylor_polynomial(expansion, 0.5, ax=left).lines
     assert_close([exact.get_ydata()[-1], polynomial.get_ydata()[-1]], [3.375, 3.25])
-    assert_close([line.get_ydata()[0] for line in plots.error_against_estimate(expansion, 0.5, ax=right).lines], 0.125)
+    assert_close([line.get_ydata()[0] for line in plots.taylor_error(expansion, 0.5, ax=right).lines], 0.125)
 
 
 @pytest.mark.parametrize(

@@ -18,11 +18,11 @@ from symq import (
     LimitExceeded,
     Queue,
     UnsupportedModel,
+    plots,
     sizing,
     sweep,
     truncation,
 )
-from symq.io.plots.sweep import curves
 from symq.testing import assert_close
 
 MM1 = Queue(arrival_rate=1, service=Exponential(mean=1))
@@ -168,8 +168,11 @@ def test_the_picture():
 
     table = sweep(MM1, ["tail(5)", "mean_wait"], {"servers": [1, 2], "arrival_rate": [1.5, 0.5, 0.25]})
     left, right = Figure().subplots(1, 2)
-    assert curves(table, "arrival_rate", "tail(5)", by="servers", ax=left) is left
+    assert plots.sweep(table, "arrival_rate", "tail(5)", by="servers", ax=left) is left
     assert (left.get_xlabel(), left.get_ylabel(), left.get_yscale()) == ("arrival rate", "tail(5)", "log")
     assert [line.get_label() for line in left.lines] == ["servers 1", "servers 2"]
     assert_close(left.lines[0].get_ydata()[:2], [0.25**6, 0.5**6])
-    assert curves(pd.DataFrame(table), "arrival_rate", "mean_wait", by="servers", ax=right).get_yscale() == "linear"
+    plots.sweep(pd.DataFrame(table), "arrival_rate", "mean_wait", by="servers", ax=right)
+    assert right.get_yscale() == "linear"
+        plots.sweep(pd.DataFrame(table), "arrival_rate", "mean_wait", by="servers", ax=right).get_yscale() == "linear"
+    )

@@ -1,1 +1,1 @@
-"""Pictures. Each function draws on the Matplotlib axes that it is given, or on new ones, and returns them."""
+"""The pictures of `symq.plots`, a module for each subject."""

@@ -12,7 +12,7 @@ from symq.errors import InvalidInput
 from symq.io import grammar
 from symq.io.plots import style
 
-__all__ = ["curves"]
+__all__ = ["sweep"]
 
 CURVES = 28
 _DASHES = ("-", "--", ":", "-.")
@@ -20,7 +20,7 @@ _TAILS = ("blocking_probability", "probability", "tail", "wait_tail", "sojourn_t
 _FEW_POINTS = 40
 
 
-def curves(
+def sweep(
     table: Mapping[str, Any], x: str, y: str, *, by: str | Sequence[str] = (), log: bool | None = None, ax: Any = None
 ) -> Any:
     """Draw column y of a sweep against column x, with a curve for each value of the columns `by`, and return the axes.

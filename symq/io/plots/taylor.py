@@ -12,12 +12,12 @@ from symq.io.plots import style
 from symq.quantities.expansions import Expansion
 from symq.quantities.inputs import spell
 
-__all__ = ["error_against_estimate", "polynomial_against_exact"]
+__all__ = ["taylor_error", "taylor_polynomial"]
 
 _POINTS = 40  # an even number leaves out the centre, where the error is zero
 
 
-def polynomial_against_exact(expansion: Expansion, radius: Any, *, label: str = "value", ax: Any = None) -> Any:
+def taylor_polynomial(expansion: Expansion, radius: Any, *, label: str = "value", ax: Any = None) -> Any:
     """The quantity and its polynomial, up to `radius` from the centre."""
     points = _points(expansion, radius)
     title = f"order {expansion.order} about {expansion.symbol} = {spell(expansion.at)}"
@@ -29,7 +29,7 @@ def polynomial_against_exact(expansion: Expansion, radius: Any, *, label: str = 
     return ax
 
 
-def error_against_estimate(expansion: Expansion, radius: Any, *, ax: Any = None) -> Any:
+def taylor_error(expansion: Expansion, radius: Any, *, ax: Any = None) -> Any:
     """The size of the polynomial's error and of `remainder_estimate`, on a logarithmic scale."""
     points, symbol = _points(expansion, radius), expansion.symbol
     errors = np.abs(expansion.remainder.evaluate({symbol: points}))
