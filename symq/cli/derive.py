@@ -38,6 +38,8 @@ def derive(
       symq derive tail -n 2 --arrival-rate rho --service "det(1)" --format numpy
       symq derive matrix --arrival-rate lambda --service "det(d)" --capacity 3
     """
+    import sympy as sp
+
     from symq.cli import reports
     from symq.io import formula_text, tables
     from symq.quantities.inputs import choice
@@ -49,12 +51,14 @@ def derive(
         text = formula_text.numpy_function(
             expr, name, queue.free_symbols | expr.free_symbols, f"{name} of {queue.kendall}"
         )
+    elif format == "latex":
+        text = sp.latex(expr)
     else:
-        text = formula_text.latex(expr) if format == "latex" else formula_text.plain(expr, one_line=json)
+        text = str(expr.tolist() if name == "matrix" else expr) if json else formula_text.equation(name, expr)
     if json:
         print(tables.to_json({"model": queue.kendall, "measure": name, "format": format, "formula": text}))
     elif format == "text":
-        print(f"{reports.heading(queue)}\n{name} ={chr(10) if name == 'matrix' else ' '}{text}")
+        print(f"{reports.heading(queue)}\n{text}")
     else:
         print(text)
 

@@ -33,8 +33,10 @@ def heading(queue: Queue) -> str:
         return tables.cell(quantity.expr if quantity.free_symbols else tables.number(quantity, _SAID_BACK_DIGITS))
 
     arrivals = "Poisson arrivals" if queue.arrivals._kendall == "M" else f"arrivals {queue.arrivals!r}"
-    return (
-        f"{queue.kendall}: {arrivals}, service {queue.service!r}\n"
-        f"arrival rate {shown(formula(queue.arrival_rate))}, mean service time {shown(queue.service.mean())}, "
-        f"load {shown(queue.load())}\n"
-    )
+    times = f"arrival rate {shown(formula(queue.arrival_rate))}, mean service time {shown(queue.service.mean())}"
+    return said_back(f"{queue.kendall}: {arrivals}, service {queue.service!r}", f"{times}, load {shown(queue.load())}")
+
+
+def said_back(*lines: str) -> str:
+    """The lines that open a command's output."""
+    return "".join(tables.paragraph(line, "  ") + "\n" for line in lines)

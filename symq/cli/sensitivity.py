@@ -12,8 +12,6 @@ if TYPE_CHECKING:
 
 Sensitivity = Annotated[bool, typer.Option("--sensitivity", help="List each measure's elasticity to each parameter.")]
 
-_WIDTH = 80
-
 
 def report(queue: Queue, output: OutputFlags) -> dict[str, Any]:
     """The JSON key `elasticities`: for each parameter, a number for each measure."""
@@ -36,21 +34,11 @@ def report(queue: Queue, output: OutputFlags) -> dict[str, Any]:
 
 
 def text(found: dict[str, Any]) -> str:
-    """The report as tables, with as many parameters side by side as fit. It is empty if the report is."""
+    """The report for people. It is empty if the report is."""
     from symq.io import tables
 
     if not (columns := found.get("elasticities")):
         return ""
-
-    def table(parameters: list[str]) -> str:
-        rows = ([measure, *(columns[name][measure] for name in parameters)] for measure in columns["arrival_rate"])
-        return tables.table([["elasticity to", *parameters], *rows])
-
-    groups: list[list[str]] = []
-    for parameter in columns:
-        if groups and max(map(len, table([*groups[-1], parameter]).splitlines())) <= _WIDTH:
-            groups[-1].append(parameter)
-        else:
-            groups.append([parameter])
+    rows = ([measure, *(column[measure] for column in columns.values())] for measure in columns["arrival_rate"])
     meaning = "An elasticity is the per cent by which a measure moves as a parameter rises 1%."
-    return "\n" + "\n\n".join([meaning, *map(table, groups)]) + "\n"
+    return f"\n{meaning}\n\n{tables.table([['elasticity to', *columns], *rows])}\n"

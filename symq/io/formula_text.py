@@ -11,7 +11,7 @@ import sympy as sp
 from sympy.printing.numpy import SciPyPrinter
 
 from symq.errors import UnsupportedModel
-from symq.io.tables import table
+from symq.io import tables, terminal
 from symq.quantities.symbols import Held
 
 _ADD = '''
@@ -33,14 +33,14 @@ def _integral(integrand, low, *parameters):
 '''
 
 
-def plain(expr: Any, *, one_line: bool = False) -> str:
+def equation(name: str, expr: Any) -> str:
+    """For people. A matrix too wide for the terminal is listed entry by entry."""
     if not isinstance(expr, sp.MatrixBase):
-        return str(expr)
-    return str(expr.tolist()) if one_line else table(expr.tolist())
-
-
-def latex(expr: Any) -> str:
-    return sp.latex(expr)
+        return tables.paragraph(f"{name} = {expr}", "    ")
+    if grid := terminal.aligned([[*map(tables.cell, row)] for row in expr.tolist()], terminal.width()):
+        return f"{name} =\n{grid}"
+    entries = [equation(f"{name}[{i}, {j}]", entry) for (i, j), entry in sorted(expr.todok().items())]
+    return "\n".join(entries + ["The other entries are 0."] * (len(entries) < len(expr)))
 
 
 def numpy_function(expr: Any, name: str, symbols: Iterable[sp.Symbol], summary: str) -> str:

@@ -120,8 +120,8 @@ def for_people(layout: Layout, rows: Sequence[Row]) -> str:
     body = [[*layout.numbers(row)[:count], *map(shown, row.cells)] for row in rows]
     reasons = {cell.shown: cell.reason for row in rows[::-1] for cell in row.cells if isinstance(cell, Missing)}
     reasons.pop("unstable", None)
-    notes = "".join(f"\n\n{status}: {tables.cell(reason)}" for status, reason in sorted(reasons.items()))
-    return tables.table([[*layout.parameters, *layout.measures], *body]) + notes
+    notes = "".join(f"\n\n{tables.paragraph(f'{status}: {reason}')}" for status, reason in sorted(reasons.items()))
+    return tables.table([[*layout.parameters, *layout.measures], *body], count) + notes
 
 
 def as_text(text: str) -> str:
@@ -164,7 +164,8 @@ def json_rows(file: Callable[[], TextIO], layout: Layout) -> Iterator[Callable[[
     finally:
         if rows:
             columns = zip(layout.columns, zip(*rows, strict=True), strict=True)
-            lines = (f"  {json.dumps(name)}: [{', '.join(column)}]" for name, column in columns)
+            keys = ((f"  {json.dumps(name)}: ", column) for name, column in columns)
+            lines = (key + tables.json_list(column, "  ", len(key)) for key, column in keys)
             file().write("{\n" + ",\n".join(lines) + "\n}\n")
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
@@ -11,7 +10,7 @@ from typing import Any
 
 from symq import limits
 from symq.errors import PrecisionError
-from symq.io.terminal import printable
+from symq.io import terminal
 from symq.quantities import results, views
 from symq.quantities.inputs import whole
 from symq.quantities.quantity import Quantity
@@ -48,20 +47,34 @@ def cell(value: Any) -> str:
     if isinstance(value, Missing):
         return value.shown
     text = results.text(value) if isinstance(value, Decimal) else str(value)
-    return printable(text)
+    return terminal.printable(text)
 
 
-def table(rows: Iterable[Sequence[Any]]) -> str:
-    """Aligned columns. No number is ever wrapped or cut."""
-    cells = [[cell(value) for value in row] for row in rows]
-    columns = max(map(len, cells), default=0)
-    widths = [max((len(row[i]) for row in cells if i < len(row) - 1), default=0) for i in range(columns)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+def table(rows: Iterable[Sequence[Any]], keys: int = 1) -> str:
+    """Aligned columns that fit the terminal. The first `keys` columns say which row is which.
+
+    In a table that is too wide, an interval takes two lines; then columns move to further blocks, which repeat the
+    keys; and then each value goes below its key. No number is ever wrapped or cut.
+    """
+    return terminal.columns([[cell(value) for value in row] for row in rows], keys)
 
 
-def paragraph(text: str) -> str:
-    """A sentence for people, wrapped to 80 columns between words only."""
-    return textwrap.fill(cell(text), 79, break_long_words=False, break_on_hyphens=False)
+def paragraph(text: str, indent: str = "") -> str:
+    """A sentence or a formula for people, wrapped to 80 columns. Lines after the first start with `indent`."""
+    return "\n".join(terminal.wrap(cell(text), indent))
+
+
+def json_list(items: Sequence[str], indent: str, taken: int) -> str:
+    """Values that are JSON already, on the line of which `taken` characters are used, or else on lines below it."""
+    if taken + sum(len(item) + 2 for item in items) < terminal.WIDTH and not any("\n" in item for item in items):
+        return f"[{', '.join(items)}]"
+    lines: list[str] = []
+    for item in items:
+        if lines and len(lines[-1]) + len(item) + 3 <= terminal.WIDTH and "\n" not in item:
+            lines[-1] += f", {item}"
+        else:
+            lines.append(f"{indent}  {item}")
+    return "[\n" + ",\n".join(lines) + f"\n{indent}]"
 
 
 def to_json(report: Mapping[str, Any]) -> str:
@@ -69,20 +82,20 @@ def to_json(report: Mapping[str, Any]) -> str:
     notes = dict(report.get("notes", {}))
 
     def write(value: Any, path: str, indent: str) -> str:
-        inner = indent + "  "
+        inner, taken = indent + "  ", len(f'{indent}"{path.rpartition(".")[2]}": ')
         if isinstance(value, Missing):
             notes[path] = value.reason
             return "null"
         if isinstance(value, Decimal):
             return results.text(value)
         if isinstance(value, Interval):
-            return '{{"lower": {}, "upper": {}}}'.format(*map(results.text, value._decimals()))
+            value = dict(zip(("lower", "upper"), value._decimals(), strict=True))
         if isinstance(value, Mapping) and value:
             prefix = f"{path}." if path else ""
             items = (f"{inner}{json.dumps(key)}: {write(v, prefix + key, inner)}" for key, v in value.items())
             return "{\n" + ",\n".join(items) + f"\n{indent}}}"
         if isinstance(value, list | tuple):
-            return "[" + ", ".join(write(item, f"{path}[{i}]", indent) for i, item in enumerate(value)) + "]"
+            return json_list([write(item, f"{path}[{i}]", inner) for i, item in enumerate(value)], indent, taken)
         return json.dumps(value, allow_nan=False)
 
     # The notes come last, by when every null has added its own.
