@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from symq import limits
 from symq.cli.app import tell
 from symq.errors import InvalidInput
 
@@ -29,13 +30,28 @@ def text_option(metavar: str, help: str, *names: str) -> Any:
     return typer.Option(*names, metavar=metavar, help=help, show_default=False)
 
 
+def _digits(digits: int) -> int:
+    from symq.quantities.inputs import whole
+
+    return whole(digits, "--digits", least=1, limit=limits.DIGITS)
+
+
+def _picture(path: str | None) -> str | None:
+    from symq.io.plots import style
+
+    if path is not None:
+        style.check_path(path)
+    return path
+
+
+Digits = Annotated[int, typer.Option(metavar="N", help="Significant digits, all of them right.", callback=_digits)]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
-Plot = Annotated[str | None, text_option("FILE", "Draw a picture, as .png, .svg or .pdf.")]
+Plot = Annotated[str | None, typer.Option(metavar="FILE", help="Draw to a .png, .svg or .pdf file.", callback=_picture)]
 
 
 @dataclass(frozen=True)
 class OutputFlags:
-    digits: Annotated[int, typer.Option(metavar="N", help="Significant digits, all of them right.")] = 12
+    digits: Digits = 12
     certify: Annotated[bool, typer.Option("--certify", help="Print proved intervals.")] = False
     json: Json = False
 
@@ -140,6 +156,12 @@ def constant(flag: str, text: str) -> sp.Expr:
     if value.free_symbols:
         raise InvalidInput(f"{flag} must be a number, and there is no value for {names(value.free_symbols)}")
     return value
+
+
+def share(flag: str, text: str) -> sp.Expr:
+    """The same, where 20% may stand for 0.2."""
+    text = text.strip()
+    return constant(flag, text.removesuffix("%")) / (100 if text.endswith("%") else 1)
 
 
 def law(

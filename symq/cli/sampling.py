@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import textwrap
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
@@ -10,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from symq.cli.options import number, text_option
+from symq.cli.options import constant, share, text_option
 from symq.errors import InvalidInput
 
 if TYPE_CHECKING:
@@ -48,9 +47,8 @@ class BootstrapFlags:
                 raise InvalidInput(f"--{name} needs --bootstrap")
         if not self.bootstrap:
             return None
-        level = (self.confidence or "0.95").strip()
-        confidence = number("--confidence", level.removesuffix("%")) / (100 if level.endswith("%") else 1)
-        resamples, seed = number("--resamples", self.resamples or "1000"), number("--seed", self.seed or "0")
+        confidence = share("--confidence", self.confidence or "0.95")
+        resamples, seed = constant("--resamples", self.resamples or "1000"), constant("--seed", self.seed or "0")
         found = resampling.intervals(model, measures, resamples, confidence, seed)
         return {
             "confidence": float(confidence),
@@ -70,9 +68,9 @@ def text(report: Mapping[str, Any]) -> str:
         unstable = f"; {found['unstable']:,} were unstable" if found["unstable"] else ""
         rows = [(name, " to ".join(map(tables.cell, ends.values()))) for name, ends in found["intervals"].items()]
         title = f"{100 * found['confidence']:g}% confidence, from {found['resamples']:,} resamples"
-        parts.append(f"{title} with seed {found['seed']}{unstable}\n{tables.table(rows)}")
+        parts.append(tables.paragraph(f"{title} with seed {found['seed']}{unstable}") + f"\n{tables.table(rows)}")
     if "extrapolation" in report:
-        parts.append(textwrap.fill(report["extrapolation"], 80))
+        parts.append(tables.paragraph(report["extrapolation"]))
     return "".join(f"\n{part}\n" for part in parts)
 
 

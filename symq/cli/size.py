@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from symq.cli import sampling
-from symq.cli.options import OutputFlags, QueueFlags, flag_groups, number, text_option
+from symq.cli.options import OutputFlags, QueueFlags, flag_groups, number, share, text_option
 from symq.cli.sampling import BootstrapFlags
 from symq.errors import InvalidInput
 
@@ -43,13 +43,10 @@ class TargetFlags:
 
 
 def _limit(name: str, text: str) -> Any:
-    flag, text = f"--{name.replace('_', '-')}", text.strip()
-    if not text.endswith("%"):
-        return number(flag, text)
-    share = number(flag, text[:-1]) / 100
-    if name == "t" or name.startswith("mean") or name.endswith("quantile"):
+    flag = f"--{name.replace('_', '-')}"
+    if "%" in text and (name == "t" or name.startswith("mean") or name.endswith("quantile")):
         raise InvalidInput(f"{flag} is not a share; leave out the %")
-    return share
+    return share(flag, text)
 
 
 @flag_groups
@@ -169,14 +166,13 @@ def _queue(field: str, flags: QueueFlags, waiting_places: str | None) -> Queue:
 
 def _solve(field: str, queue: Queue, given: dict[str, Any], output: OutputFlags) -> tuple[Any, Queue, Queue | None]:
     """The answer, the queue at it, and the queue one step short of it if there is one."""
-    from symq import limits, sizing
-    from symq.quantities.inputs import exact, whole
+    from symq import sizing
+    from symq.quantities.inputs import exact
     from symq.queues.variants import with_arrival_rate
     from symq.sizing.counts import with_servers
 
-    digits = whole(output.digits, "the number of digits", least=1, limit=limits.DIGITS)
     if field == "arrival_rate":
-        rate = sizing.arrival_rate(queue, **given)._rounded_down(digits, proves=output.certify)
+        rate = sizing.arrival_rate(queue, **given)._rounded_down(output.digits, proves=output.certify)
         return rate, with_arrival_rate(queue, exact(rate)), None
     if field == "servers":
         count = sizing.servers(queue, certify=output.certify, **given)

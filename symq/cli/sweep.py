@@ -70,7 +70,7 @@ def sweep(
     plan, grid = planned(flags.queue(), measures, axes, output.digits, output.certify)
     layout, for_programs = plan.layout, csv or output.json
     if plot is not None:
-        _check_picture(plot, plan, grid)
+        _check_picture(plan, grid)
     rows: list[Row] = []
     try:
         with ExitStack() as stack:
@@ -151,12 +151,10 @@ def _across(plan: Plan, grid: Grid) -> tuple[str, int]:
     return plan.parameters[lengths.index(max(lengths))], len(grid) // max(lengths)
 
 
-def _check_picture(path: str, plan: Plan, grid: Grid) -> None:
+def _check_picture(plan: Plan, grid: Grid) -> None:
     from symq import limits
-    from symq.io.plots import style
     from symq.io.plots.sweep import CURVES
 
-    style.check_path(path)
     limits.check(_across(plan, grid)[1], CURVES, "the number of curves in the picture")
 
 

@@ -53,7 +53,6 @@ def taylor(
     from symq.cli import reports
     from symq.io import tables
     from symq.io.measure_text import read_formula
-    from symq.io.plots import style
     from symq.quantities.inputs import choice, spell
 
     choice(format, "--format", ("text", "latex"))
@@ -64,8 +63,6 @@ def taylor(
     for flag, given in (("--tolerance", tolerance), ("--plot", plot)):
         if given is not None and radius is None:
             raise InvalidInput(f"{flag} needs --radius, how far the interval reaches on each side of --at")
-    if plot is not None:
-        style.check_path(plot)
     queue, centre = flags.queue(), constant("--at", at)
     name, reach = _symbol(queue, symbol), None if radius is None else constant("--radius", radius)
     quantity = read_formula(measure, {name}).of(queue)

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from symq.cli.options import Json, QueueFlags, flag_groups, text_option
+from symq.cli.options import Digits, Json, QueueFlags, flag_groups, text_option
 from symq.errors import InvalidInput, NotCertifiable, PrecisionError
 
 _STATUS = {"proved": 0, "agrees": 0, "refuted": 1, "undecided": 3}
@@ -19,7 +19,7 @@ def verify(
     claim: Annotated[str | None, text_option("TEXT", "A comparison of measures, to prove or refute.")] = None,
     formula: Annotated[str | None, text_option("TEXT", "Your closed form of MEASURE, to check.")] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="Seed of the random points.")] = 0,
-    digits: Annotated[int, typer.Option(metavar="N", help="Significant digits of the values shown.")] = 12,
+    digits: Digits = 12,
     json: Json = False,
 ) -> int:
     """Prove or refute a claim, or check your own formula.

@@ -8,11 +8,9 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
-from symq import limits
 from symq.errors import PrecisionError
 from symq.io import terminal
 from symq.quantities import results, views
-from symq.quantities.inputs import whole
 from symq.quantities.quantity import Quantity
 from symq.quantities.results import Interval
 
@@ -28,7 +26,7 @@ class Missing:
 def number(quantity: Quantity, digits: int) -> Decimal | Missing:
     """A scalar quantity, correctly rounded."""
     try:
-        value = views.decimals(quantity._node, whole(digits, "the number of digits", least=1, limit=limits.DIGITS))[()]
+        value = views.decimals(quantity._node, digits)[()]
     except PrecisionError as error:
         if error.absolute_bound is None:
             raise

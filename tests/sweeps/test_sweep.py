@@ -174,5 +174,3 @@ def test_the_picture():
     assert_close(left.lines[0].get_ydata()[:2], [0.25**6, 0.5**6])
     plots.sweep(pd.DataFrame(table), "arrival_rate", "mean_wait", by="servers", ax=right)
     assert right.get_yscale() == "linear"
-        plots.sweep(pd.DataFrame(table), "arrival_rate", "mean_wait", by="servers", ax=right).get_yscale() == "linear"
-    )
