@@ -19,6 +19,7 @@ from symq.laws import Law
 from symq.laws.counts import from_ratios
 from symq.quantities.arithmetics import Arithmetic, Numbers
 from symq.quantities.quantity import computed
+from symq.queues.sigma import service_rate
 from symq.queues.takacs import from_binomial_moments
 
 if TYPE_CHECKING:
@@ -44,7 +45,7 @@ def arrival_chain(queue: Queue, top: int) -> MarkovChain:
 def transition_matrix(ar: Arithmetic, queue: Queue, size: int) -> Numbers:
     """On the states below `size`. The last takes every step that would pass it."""
     most = min(size, queue.capacity or size)
-    servers, rate = min(queue.servers, most), ar.number(1 / queue.service._moment(1))
+    servers, rate = min(queue.servers, most), service_rate(ar, queue)
     ar.check_length(size)
     below = over_a_gap(ar, queue.arrivals, rate, servers, most - servers)
     rows = [below[0]]
@@ -145,7 +146,7 @@ def found_below(ar: Arithmetic, queue: Queue, last: Numbers, starts: Starts) -> 
 
     `last` is the weight of s - 1, and `starts` has those with which a gap starts from s or more.
     """
-    law, servers, rate = queue.arrivals, queue.servers, ar.number(1 / queue.service._moment(1))
+    law, servers, rate = queue.arrivals, queue.servers, service_rate(ar, queue)
 
     def weights(n: int) -> tuple[Numbers, np.ndarray, Numbers]:
         """A gap ends after k events with probability a_k, and spends a time P(A > k)/(sμ) between k and the next."""
@@ -165,7 +166,7 @@ def found_below(ar: Arithmetic, queue: Queue, last: Numbers, starts: Starts) -> 
 
 def found_below_by_moments(ar: Arithmetic, queue: Queue, last: Numbers, starts: Numbers) -> Numbers:
     """The weights of `found_below` as a finite formula, where a gap starts from s + m with weight starts[m]."""
-    rate = ar.number(1 / queue.service._moment(1))
+    rate = service_rate(ar, queue)
     ends = _by_moments(ar, queue.arrivals, rate, queue.servers, len(starts) - 1)
     return _across_cuts(ar, queue, last, ends[0][:, None], (starts @ ends)[:, None])[0]
 
@@ -179,7 +180,7 @@ def _across_cuts(
     carried along, and the second result is what all starts together give to state 0 in each.
     """
     servers = queue.servers
-    unchanged = queue.arrivals._transforms(ar, ar.number(1 / queue.service._moment(1)), servers)
+    unchanged = queue.arrivals._transforms(ar, service_rate(ar, queue), servers)
     at_most, flow, found = from_full[:servers].cumsum(), from_all[:servers].cumsum(), [last]
     for n in range(servers - 1, 0, -1):
         left_out = np.arange(1, n + 1)[:, None]

@@ -23,7 +23,8 @@ from symq.queues import deaths
 from symq.queues.erlang import erlang_weights
 from symq.queues.geometric import Geometric
 from symq.queues.mg1 import MG1
-from symq.queues.sigma import WithSurds, sigma
+from symq.queues.sigma import sigma
+from symq.queues.sigma_formulas import WithSurds
 from symq.queues.solver import Epoch, Solver
 from symq.queues.takacs import found_below, nearly_zero, takacs
 
@@ -89,7 +90,7 @@ def delay(ar: Arithmetic, queue: Queue) -> tuple[Numbers, Numbers]:
         return ratio, rate
     if queue.arrivals._kendall == "M":
         return ratio / (ratio + complement * erlang_weights(ar, ratio, queue.servers).sum()), rate
-    return takacs(ar, queue).full / complement, rate
+    return takacs(ar, queue).wait_probability, rate
 
 
 def method(queue: Queue) -> Method:
@@ -108,7 +109,7 @@ class GIMS(Solver):
         return self._computed(_wait_probability)
 
     def mean_wait(self) -> Quantity:
-        return self._computed(_mean, sp.S.One, sp.S.Zero)
+        return self._computed(_mean_wait)
 
     def mean_queue(self) -> Quantity:
         return self._computed(_mean, self.queue.arrival_rate, sp.S.Zero)
@@ -164,10 +165,14 @@ def _wait_probability(ar: Arithmetic, queue: Queue) -> Numbers:
     return delay(ar, queue)[0]
 
 
+def _mean_wait(ar: Arithmetic, queue: Queue) -> Numbers:
+    probability, rate = delay(ar, queue)
+    return probability / rate
+
+
 def _mean(ar: Arithmetic, queue: Queue, factor: sp.Expr, service: sp.Expr) -> Numbers:
     """factor·(mean wait + service)."""
-    probability, rate = delay(ar, queue)
-    return (probability / rate + service) * factor
+    return (_mean_wait(ar, queue) + service) * factor
 
 
 def _distribution(ar: Arithmetic, queue: Queue, states: tuple[int, ...], in_time: bool, tail: bool) -> Numbers:

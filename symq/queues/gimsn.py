@@ -21,6 +21,7 @@ from symq.quantities.quantity import Quantity, computed
 from symq.queues import deaths
 from symq.queues.erlang import MMSN
 from symq.queues.finite import FiniteSolution
+from symq.queues.sigma import service_rate
 
 if TYPE_CHECKING:
     from symq.queues.queue import Queue
@@ -61,7 +62,7 @@ def renewal_solution(ar: Arithmetic, queue: Queue) -> FiniteSolution:
     busy = chain.weights[::-1]  # from s - 1 to N
     starts = ar.concatenate([busy[:-2], busy[-2:].sum()[None]])
     empty = None
-    if deaths.prefers_moments(ar, queue.arrivals, ar.number(1 / queue.service._moment(1))):
+    if deaths.prefers_moments(ar, queue.arrivals, service_rate(ar, queue)):
         below = deaths.found_below_by_moments(ar, queue, busy[0], starts) if servers > 1 else busy[:1]
     else:
         beyond = starts.tail_sums()

@@ -13,58 +13,48 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import sympy as sp
 
-from symq.errors import NoClosedForm
-from symq.laws import Deterministic, Law
 from symq.laws.gamma import GammaFamily
 from symq.quantities.arithmetics import Arithmetic, Numbers, Unresolved
-from symq.quantities.arithmetics.exact import Exact, tidy
 from symq.quantities.arithmetics.floats import FloatNumbers, Floats
-from symq.quantities.arithmetics.objects import apply
-from symq.quantities.formulas import Formula
 from symq.quantities.models import shared
-from symq.quantities.nodes import Computed
 from symq.quantities.roots import Function, find_root
+from symq.queues.sigma_formulas import EQUATION, closed_form
 
 if TYPE_CHECKING:
     from symq.queues.queue import Queue
 
-EQUATION = "σ = H*(sμ(1 - σ)) with 0 < σ < 1, where H* is the Laplace transform of the time between arrivals"
-
-_load, _sum, _product = sp.symbols("rho b c", positive=True)
-_cube_root = ((7 + 81 * _load + sp.sqrt((7 + 81 * _load) ** 2 + 32)) / 2) ** sp.Rational(1, 3)
-_DETERMINISTIC = Formula((_load,), -_load * sp.LambertW(-sp.exp(-1 / _load) / _load))
-_GAMMA = {
-    sp.Rational(1, 2): Formula((_load,), (_load + sp.sqrt(_load**2 + 8 * _load)) / 4),
-    sp.Integer(2): Formula((_load,), (1 + 4 * _load - sp.sqrt(1 + 8 * _load)) / 2),
-    sp.Integer(3): Formula((_load,), ((_cube_root - 2 / _cube_root - 1) / 3) ** 3),
-}
-"""By shape."""
-_DISCRIMINANT = Formula((_load, _sum, _product), (1 - _sum) ** 2 + 4 * _product * (1 / _load - 1))
-"""For two phases, in the sum and the product of the poles of H*, each in units of sμ."""
-_root = sp.sqrt(1 + 8 * _load)
-_ERLANG_2_COMPLEMENT = Formula((_load, _sum), 2 * _sum * (1 + _root) / (3 + _root))
-"""1 - σ with no subtraction, in the load and in 1 - load."""
 _SECANT_STEPS = 30
-_TIDIED_OPERATIONS = 1_000
+_QUARTER = sp.Rational(1, 4)
+
+
+def service_rate(ar: Arithmetic, queue: Queue) -> Numbers:
+    """μ."""
+    return ar.number(1 / queue.service._moment(1))
 
 
 @shared
 def sigma(ar: Arithmetic, queue: Queue) -> tuple[Numbers, Numbers]:
     """σ and 1 - σ of a stable GI/M/s queue, each to relative accuracy."""
-    law, full_rate = queue.arrivals, queue.servers / queue.service._moment(1)
+    law, load = queue.arrivals, queue._load
     if law._kendall == "M" or ar.is_exact:
-        root = closed_form(law, full_rate, queue._load)
+        root = closed_form(queue)
         return ar.number(root), ar.number(1 - root)
+    if isinstance(law, GammaFamily) and law.shape == 2:
+        return _of_two_phases(ar.number(2 * load), ar.number(2 - 2 * load))
+    full_rate = queue.servers / queue.service._moment(1)
 
     def balance(ar: Arithmetic, x: Numbers) -> Numbers:
         return x / (1 - law._transform(ar, x * full_rate)) - 1
 
-    complement: Numbers | None
-    if isinstance(law, GammaFamily) and law.shape == 2:
-        complement = _ERLANG_2_COMPLEMENT(ar, queue._load, 1 - queue._load)
-    elif (complement := _by_secants(ar, balance, queue._load) if isinstance(ar, Floats) else None) is None:
-        complement = find_root(ar, balance, _below_root(ar.plain, balance, queue._load), 2, equation=EQUATION)
+    if (complement := _by_secants(ar, balance, load) if isinstance(ar, Floats) else None) is None:
+        complement = find_root(ar, balance, _below_root(ar.plain, balance, load), 2, equation=EQUATION)
     return law._transform(ar, complement * full_rate), complement
+
+
+def _of_two_phases(product: Numbers, shortfall: Numbers) -> tuple[Numbers, Numbers]:
+    """With u = √σ, u(1 + u) is the product 2ρ, and (1 - u)(2 + u) is the shortfall 2 - 2ρ. Nothing is subtracted."""
+    one_more = (product + _QUARTER).sqrt() + sp.S.Half
+    return (product / one_more) ** 2, shortfall * one_more / (one_more + 1)
 
 
 def _below_root(ar: Arithmetic, balance: Function, load: sp.Expr) -> Numbers:
@@ -104,40 +94,3 @@ def _by_secants(ar: Floats, balance: Function, load: sp.Expr) -> Any:
         return None
     x, error = np.broadcast_arrays(x, np.where(seen, radius / x + 2.0**-53, np.inf))
     return FloatNumbers(ar, x, error, True)
-
-
-def closed_form(law: Law, full_rate: sp.Expr, load: sp.Expr) -> sp.Expr:
-    if law._kendall == "M":
-        return load
-    if isinstance(law, Deterministic):
-        return _DETERMINISTIC.at(load)
-    if isinstance(law, GammaFamily) and law.shape in _GAMMA:
-        if law.shape == 3 and load.is_Rational and (roots := sp.Poly([1, 1, 1, -3 * load], _load).ground_roots()):
-            return max(roots) ** 3  # Cardano's formula would hide that it is rational
-        return _GAMMA[law.shape].at(load)
-    if (phases := law._phases) and len(phases[0]) <= 2:
-        generator = sp.Matrix(phases[1]) / full_rate
-        if generator.rows == 1:
-            return load
-        discriminant = _DISCRIMINANT.at(load, -generator.trace(), generator.det())
-        return (1 - generator.trace() - sp.sqrt(sp.factor(discriminant))) / 2
-    raise NoClosedForm(f"no closed form: it rests on the root of {EQUATION}")
-
-
-class WithSurds(Computed):
-    """The exact arithmetic takes a square root for a new symbol. This node's formula also uses what its square is."""
-
-    def exprs(self, ar: Exact) -> np.ndarray:
-        return apply(_reduced, super().exprs(ar))
-
-
-def _reduced(expr: sp.Expr) -> sp.Expr:
-    roots = {power for power in expr.atoms(sp.Pow) if not power.exp.is_Integer}
-    if not roots or expr.has(sp.exp, sp.log) or sp.count_ops(expr) > _TIDIED_OPERATIONS:
-        return expr
-    if len({root.base for root in roots}) > 1 or not all((2 * root.exp).is_Integer for root in roots):
-        return expr
-    top, bottom = map(sp.expand, sp.fraction(expr))
-    if not expr.free_symbols:
-        return sp.expand(top * sp.radsimp(1 / bottom))
-    return min(expr, tidy(top / bottom), key=sp.count_ops)

@@ -10,9 +10,8 @@ Every t_j is positive. Derived in derivations/many-servers.md.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -21,7 +20,7 @@ from symq.laws.counts import from_ratios
 from symq.quantities.arithmetics import Arithmetic, Numbers
 from symq.quantities.models import shared
 from symq.quantities.signs import exact_sign
-from symq.queues.sigma import sigma
+from symq.queues.sigma import service_rate, sigma
 
 if TYPE_CHECKING:
     from symq.queues.queue import Queue
@@ -31,35 +30,34 @@ _SPARE_BITS = 32
 _ATTEMPTS = 6
 
 
-@dataclass(frozen=True)
-class Takacs:
+class Takacs(NamedTuple):
     growth: Numbers
     """C_{j-1}/C_j for j = 1 to s."""
     terms: Numbers
     """t_j for j = 1 to s."""
-    full: Numbers
-    """A."""
+    wait_probability: Numbers
+    """A/x."""
 
 
 @shared
 def takacs(ar: Arithmetic, queue: Queue) -> Takacs:
-    law, servers, rate = queue.arrivals, queue.servers, ar.number(1 / queue.service._moment(1))
-    (ratio, complement), j = sigma(ar, queue), np.arange(1, servers + 1)
-    counts, transforms = ar.number(j), law._transforms(ar, rate, servers)
+    law, servers, rate = queue.arrivals, queue.servers, service_rate(ar, queue)
+    ratio, complement = sigma(ar, queue)
+    counts, transforms = ar.number(np.arange(servers + 1)), law._transforms(ar, rate, servers)
     ended = 1 - transforms
     growth = ended / transforms
-    # At j = s the quotient is φ_s/σ, and the differences would cancel at light load.
-    tops = ar.concatenate([ended[:-1] * servers - counts[:-1], transforms[-1:]])
-    gaps = ar.concatenate([complement * servers - counts[:-1], ratio[None]])
-    for near in np.flatnonzero(nearly_zero(ar, gaps[:-1], _NEAR_BITS)).tolist():
-        slope = _divided_difference(ar, law, rate * (near + 1), -gaps[near] / (near + 1))
-        tops = ar.where(j == near + 1, 1 - slope * Fraction(servers, near + 1), tops)
-        gaps = ar.where(j == near + 1, 1, gaps)
-    terms = (growth * counts[::-1] / counts).cumprod() / ended * (tops / gaps)
-    return Takacs(growth, terms, 1 / (1 / complement + terms.sum()))
+    # The last factor is taken in 1 - j/s, which is exactly 0 at j = s, where a light load would otherwise cancel.
+    shares = counts[-2::-1] / servers
+    tops, gaps = shares - transforms, shares - ratio
+    for near in np.flatnonzero(nearly_zero(ar, gaps[:-1], _NEAR_BITS + math.log2(servers))).tolist():
+        stretch, here = Fraction(servers, near + 1), np.arange(servers) == near
+        slope = _divided_difference(ar, law, rate * (near + 1), -gaps[near] * stretch)
+        tops, gaps = ar.where(here, 1 - slope * stretch, tops), ar.where(here, 1, gaps)
+    terms = (growth * counts[:0:-1] / counts[1:]).cumprod() / ended * (tops / gaps)
+    return Takacs(growth, terms, 1 / (1 + complement * terms.sum()))
 
 
-def nearly_zero(ar: Arithmetic, divisors: Any, bits: int) -> np.ndarray:
+def nearly_zero(ar: Arithmetic, divisors: Any, bits: float) -> np.ndarray:
     """Which entries of a vector are below 2**-bits at every parameter point, or in a formula, zero."""
     if ar.is_exact:
         return np.array([d.is_number and exact_sign(d) == 0 for d in divisors.exprs()], dtype=bool)
@@ -96,9 +94,10 @@ def found_below(ar: Arithmetic, queue: Queue) -> Numbers:
 
 def _alternating_sums(ar: Arithmetic, queue: Queue, sign: int) -> Numbers:
     solution, servers = takacs(ar, queue), queue.servers
-    moments = solution.terms.tail_sums() * solution.full / from_ratios(ar.number(1), solution.growth[:-1])
+    full = solution.wait_probability * sigma(ar, queue)[1]
+    moments = solution.terms.tail_sums() * full / from_ratios(ar.number(1), solution.growth[:-1])
     found = from_binomial_moments(ar, moments, sign)
-    busy = found.dot(ar.number(servers) / np.arange(1, servers + 1)) + solution.full / sigma(ar, queue)[1]
+    busy = found.dot(ar.number(servers) / np.arange(1, servers + 1)) + solution.wait_probability
     return ar.concatenate([found, (1 + busy * (sign * queue._load))[None]])
 
 

@@ -1,0 +1,83 @@
+"""The closed forms of the root z ≠ 1 of z = H*(c(1 - z)), for the Laplace transform H* of a time T.
+
+The load is 1/(c·E[T]). Below a load of 1 the root is the σ of GI/M/s, with c = sμ. Above, it is the β0 of the M/G/1
+queue with c = λ, whose own load is the reciprocal.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import sympy as sp
+
+from symq.errors import NoClosedForm
+from symq.laws import Deterministic, Law
+from symq.laws.gamma import GammaFamily
+from symq.quantities.arithmetics.exact import Exact, tidy
+from symq.quantities.arithmetics.objects import apply
+from symq.quantities.nodes import Computed
+from symq.quantities.symbols import power
+
+if TYPE_CHECKING:
+    from symq.queues.queue import Queue
+
+EQUATION = "σ = H*(sμ(1 - σ)) with 0 < σ < 1, where H* is the Laplace transform of the time between arrivals"
+_TIDIED_OPERATIONS = 1_000
+
+
+def by_lambert(load: sp.Expr, branch: int = 0) -> sp.Expr:
+    """The root for a constant time. A load above 1 takes the branch -1."""
+    return -load * sp.LambertW(-sp.exp(-1 / load) / load, branch)
+
+
+def in_radicals(law: Law, load: sp.Expr) -> sp.Expr | None:
+    """The root for the gamma laws that have a formula. With n phases and u = z^(1/n), u + … + uⁿ = n·load."""
+    shape = law.shape if isinstance(law, GammaFamily) else None
+    if shape == sp.S.Half:
+        return (load + power(load**2 + 8 * load, sp.S.Half)) / 4
+    if shape == 2:
+        return (1 + 4 * load - power(1 + 8 * load, sp.S.Half)) / 2
+    if shape != 3:
+        return None
+    if load.is_Rational and (roots := sp.Poly([1, 1, 1, -3 * load], sp.Dummy()).ground_roots()):
+        return max(roots) ** 3  # Cardano's formula would hide that it is rational
+    cube_root = power((7 + 81 * load + power((7 + 81 * load) ** 2 + 32, sp.S.Half)) / 2, sp.Rational(1, 3))
+    return ((cube_root - 2 / cube_root - 1) / 3) ** 3
+
+
+def closed_form(queue: Queue) -> sp.Expr:
+    """σ."""
+    law, load = queue.arrivals, queue._load
+    if law._kendall == "M":
+        return load
+    if isinstance(law, Deterministic):
+        return by_lambert(load)
+    if (root := in_radicals(law, load)) is not None:
+        return root
+    if (phases := law._phases) and len(phases[0]) <= 2:
+        generator = sp.Matrix(phases[1]) * queue.service._moment(1) / queue.servers
+        if generator.rows == 1:
+            return load
+        discriminant = (1 + generator.trace()) ** 2 + 4 * generator.det() * (1 / load - 1)
+        return (1 - generator.trace() - sp.sqrt(sp.factor(discriminant))) / 2
+    raise NoClosedForm(f"no closed form: it rests on the root of {EQUATION}")
+
+
+class WithSurds(Computed):
+    """The exact arithmetic takes a square root for a new symbol. This node's formula also uses what its square is."""
+
+    def exprs(self, ar: Exact) -> np.ndarray:
+        return apply(_reduced, super().exprs(ar))
+
+
+def _reduced(expr: sp.Expr) -> sp.Expr:
+    roots = {power for power in expr.atoms(sp.Pow) if not power.exp.is_Integer}
+    if not roots or expr.has(sp.exp, sp.log) or sp.count_ops(expr) > _TIDIED_OPERATIONS:
+        return expr
+    if len({root.base for root in roots}) > 1 or not all((2 * root.exp).is_Integer for root in roots):
+        return expr
+    top, bottom = map(sp.expand, sp.fraction(expr))
+    if not expr.free_symbols:
+        return sp.expand(top * sp.radsimp(1 / bottom))
+    return min(expr, tidy(top / bottom), key=sp.count_ops)
