@@ -137,7 +137,7 @@ def _family(name: Any) -> str:
 
 
 def _fit(family: str, method: str, sample: Sample) -> Fit:
-    from symq.fitting import likelihood, moments, scores  # these load scipy.stats, which is slow
+    from symq.fitting import likelihood, moments, scores  # these load scipy.optimize, which is slow
 
     by_likelihood = method == "likelihood" and family != "phase_type"
     part = sample.positive if by_likelihood else sample

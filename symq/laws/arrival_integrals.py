@@ -7,10 +7,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import sympy as sp
@@ -19,8 +19,13 @@ from symq.caching import cached_property
 from symq.errors import LimitExceeded
 from symq.laws.counts import poisson_mixture
 from symq.quantities.arithmetics import Arithmetic, Numbers, Unresolved
+from symq.quantities.arithmetics.series import Series
 from symq.quantities.formulas import Formula
 from symq.quantities.quadrature import FAR, LogIntegrand, ProvedRule, gauss_rule, steady_exp
+
+if TYPE_CHECKING:
+    from symq.quantities.complex_numbers import Complex
+    from symq.quantities.inversion import Line
 
 
 @dataclass(frozen=True)
@@ -80,6 +85,41 @@ class ArrivalIntegrals:
         powers = np.array([[0], [1]] if finite_mean else [[0]])
         means, weights = self._weighted(*gauss_rule(ar, self._log_integrand(powers, 0), max(split, self.lowest)))
         return tail + weights.sum(), excess + weights.dot(means - n) if finite_mean else None
+
+    def beyond(self, x: Numbers, power: int, sign: int) -> Numbers:
+        """E[x^j·exp(sign·x)] from this x on. Rules start at a float, so the step to it is a Taylor series."""
+        ar, start = self.ar, (x.log() - self.location) / self.spread
+        near = float(start.approx())
+        means, weights, error = replace(self, lowest=near)._rule(np.array([power]), sign)
+        value = weights.dot(means**power if power else (means * sign).exp())
+
+        def coefficients(v: Numbers) -> Numbers:
+            local = Series(ar, sp.Dummy(), sp.S.Zero, order)
+            moving = local.from_coefficients([v, 1])
+            log_x = moving * self.spread + self.location
+            exponent = log_x * power + log_x.exp() * sign + self.log_density(local, moving)
+            return local.number(exponent.exp()).coefficients()
+
+        step, order = start - near, ar.total_order + ar.plain.bits // 36 + 1
+        lengths = step.powers(order + 2)[1:] / np.arange(1, order + 2)
+        remainder = (coefficients(ar.number(near).widened(abs(step.plain)))[order] * lengths[order]).majorant()
+        value = (value - coefficients(ar.number(near))[:order].dot(lengths[:order])).widened(remainder)
+        return value if error is None else value.widened(error[0])
+
+    def along(self, line: Line, start: sp.Expr) -> Complex:
+        """E[exp(-s·(x - start))] at every point of the line, as estimates."""
+        ar, log_density = self.ar, self._log_integrand(np.zeros((1, 1)), 0)
+        (location, spread), first = self._planned, float(ar.value(start))
+        damping, frequency = float(line.abscissa), 2 * math.pi * line.count / float(line.period)
+
+        def log_integrand(v: np.ndarray) -> np.ndarray:
+            log_x = location + spread * v
+            height = np.exp(log_x.real) * np.sin(np.minimum(np.abs(np.imag(log_x)), np.pi / 2))
+            return log_density(v) - damping * (steady_exp(log_x).real - first) + frequency * height
+
+        high = FAR if damping <= 0 else (math.log(first + (ar.bits + 16) * math.log(2) / damping) - location) / spread
+        times, weights = self._weighted(*gauss_rule(ar, log_integrand, self.lowest, min(high, FAR)))
+        return line.exponential_sums(times - start if start else times, weights)
 
     @cached_property
     def _planned(self) -> tuple[float, float]:

@@ -1,24 +1,32 @@
-"""Law: what every family offers to users, and the few things a family must supply."""
+"""Law: what every family offers to users, and what it must supply.
+
+A law is `Discrete`, or `Continuous`, or a mixture of such. Methods for any law work on those `_components`.
+"""
 
 from __future__ import annotations
 
+import operator
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
-from functools import cache
-from typing import Any, ClassVar
+from collections.abc import Iterable, Sequence
+from functools import reduce
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import sympy as sp
 
 from symq import limits
-from symq.errors import InvalidInput
+from symq.errors import InvalidInput, UnsupportedModel
 from symq.laws.counts import Counts
 from symq.quantities.arithmetics import Arithmetic, Numbers
-from symq.quantities.formulas import Formula
 from symq.quantities.inputs import exact, exact_array, exact_sequence, spell, whole, whole_array
 from symq.quantities.models import Condition, Model, non_negative, positive
 from symq.quantities.nodes import Method
 from symq.quantities.quantity import Quantity, computed, formula, stacked
+from symq.quantities.symbols import substitute
+
+if TYPE_CHECKING:
+    from symq.quantities.complex_numbers import Complex
+    from symq.quantities.inversion import Line
 
 Phases = tuple[tuple[sp.Expr, ...], tuple[tuple[sp.Expr, ...], ...]]
 
@@ -86,6 +94,10 @@ class Law(Model, ABC):
     @abstractmethod
     def _survival(self, t: sp.Expr, context: tuple[Any, ...]) -> Quantity: ...
 
+    def _survival_at(self, ar: Arithmetic, t: sp.Expr) -> Numbers:
+        """P(S > t) at one exact time. A derivative at an atom or a break is refused."""
+        return self._survival(t, ())._node.compute(ar)
+
     @abstractmethod
     def _transform(self, ar: Arithmetic, s: Numbers) -> Numbers:
         """E[exp(-sS)] at one s, which may be negative where the expectation is finite."""
@@ -102,18 +114,34 @@ class Law(Model, ABC):
         """An upper estimate of P(A > i)/P(A ≥ i) for all i ≥ j, to decide how many counts matter."""
         return ar.number(1)
 
-    @abstractmethod
     def _smooth_survival(self, ar: Arithmetic, t: Numbers, near: sp.Expr) -> Numbers:
-        """P(S > t) at an array of t > 0, by the analytic piece that holds at the exact time `near`."""
+        return self._survival_inside(ar, t)  # type: ignore[attr-defined]
 
-    def _density(self, ar: Arithmetic, t: Numbers, near: sp.Expr) -> Numbers:
-        """The density of the part that is not atoms, on the same terms."""
-        return ar.zeros(t.shape)
+    def _pieces(self, line: Line) -> list[tuple[sp.Expr, Complex]]:
+        """The transform along a line of the complex plane, as Σ exp(-s·delay)·B(s) over the marks, or 0 if none.
+
+        Each B is the transform of an atom at zero, or of a function that is analytic at every positive time.
+        """
+        raise self._lacks("law of the wait")
+
+    def _spectrum(self, line: Line) -> Complex:
+        """That sum."""
+        return reduce(operator.add, (piece * line.delay(c) if c else piece for c, piece in self._pieces(line)))
 
     @property
     def _breaks(self) -> tuple[sp.Expr, ...]:
-        """The times at which the density jumps."""
+        """The times at which the density jumps. With no mixture: none, the start of the support, or its ends."""
         return ()
+
+    @property
+    def _marks(self) -> Sequence[sp.Expr]:
+        """Of a law that is no mixture, its atoms or else its breaks, in rising order."""
+        raise self._lacks("method that needs its density or its atoms")
+
+    @property
+    def _support(self) -> tuple[sp.Expr, sp.Expr]:
+        """Of a law that is no mixture, the least time and the greatest, which may be infinite."""
+        raise self._lacks("method that needs its density or its atoms")
 
     def _atoms(self, ar: Arithmetic) -> tuple[Numbers, Numbers] | None:
         """The times that have positive probability, and those probabilities."""
@@ -128,6 +156,23 @@ class Law(Model, ABC):
     def _components(self) -> tuple[tuple[sp.Expr, Law], ...]:
         """The laws that it mixes, none a mixture itself, each with its probability."""
         return ((sp.S.One, self),)
+
+    @property
+    def _simplest(self) -> tuple[tuple[sp.Expr, Law], ...]:
+        """The components, in one spelling for laws that several families can write."""
+        return ((sp.S.One, self),)
+
+    @property
+    def _typical_time(self) -> sp.Expr:
+        """The mean, or where that is infinite, a time in the body of the law."""
+        return self._moment(1)
+
+    def _at_point(self, ar: Arithmetic) -> Self:
+        """With the values that its symbols have at the point being computed."""
+        return substitute(self, {symbol: ar.value(symbol) for symbol in self.free_symbols})
+
+    def _lacks(self, what: str) -> UnsupportedModel:
+        return UnsupportedModel(f"symq has no {what} for {type(self).__name__}; the nearest law with one is Gamma")
 
     def _has_exponential_moment(self, ar: Arithmetic, theta: sp.Expr | None = None) -> bool:
         """Whether E[exp(θS)] is finite at this θ > 0, or with no θ, at some."""
@@ -168,41 +213,10 @@ class ClosedTransform(Law):
         return self._transform(ar, step * np.arange(1, count + 1))
 
 
-class Family(Law):
-    """A law whose moments and survival function are formulas in its fields, followed by n or t."""
-
-    _MOMENT: ClassVar[Formula]
-    _SURVIVAL: ClassVar[Formula]
-
-    def _moment(self, n: int) -> sp.Expr:
-        known = self._solutions
-        if (moment := known.get(n)) is None:
-            moment = known[n] = self._MOMENT.at(*self._values, n)
-        return moment
-
-    def _survival(self, t: sp.Expr, context: tuple[Any, ...]) -> Quantity:
-        return formula(self._SURVIVAL.at(*self._values, t), *context)
-
-    def _smooth_survival(self, ar: Arithmetic, t: Numbers, near: sp.Expr) -> Numbers:
-        return self._piece(ar, near, 0)(ar, *self._values, t).broadcast_to(t.shape)
-
-    def _density(self, ar: Arithmetic, t: Numbers, near: sp.Expr) -> Numbers:
-        return -self._piece(ar, near, 1)(ar, *self._values, t).broadcast_to(t.shape)
-
-    def _piece(self, ar: Arithmetic, near: sp.Expr, order: int) -> Formula:
-        """The piece of the survival function that holds at `near`, or its derivative."""
-        arguments, survival = self._SURVIVAL.arguments, self._SURVIVAL.expr
-        for piece, condition in survival.args if isinstance(survival, sp.Piecewise) else [(survival, sp.true)]:
-            if condition is sp.true or condition.func(
-                ar.sign(Formula(arguments, condition.lhs - condition.rhs).at(*self._values, near), smooth=True), 0
-            ):
-                return _differentiated(arguments, piece, order)
-        raise AssertionError("the last piece has no condition")
-
-
-@cache
-def _differentiated(arguments: tuple[sp.Symbol, ...], expr: sp.Expr, order: int) -> Formula:
-    return Formula(arguments, expr.diff(arguments[-1], order))
+def exit_rates(generator: tuple[tuple[sp.Expr, ...], ...]) -> tuple[sp.Expr, ...]:
+    """The rate at which the time ends from each phase."""
+    shortfalls = (-sp.Add(*row) for row in generator)
+    return tuple(rate if rate.is_Atom else sp.expand_mul(rate) for rate in shortfalls)
 
 
 def one_of(law: str, unnamed: tuple[Any, ...], **options: Any) -> tuple[str, sp.Expr]:

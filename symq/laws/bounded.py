@@ -2,31 +2,36 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
-from symq.laws.base import ClosedTransform, Family
+from symq.laws.base import ClosedTransform
+from symq.laws.continuous import Deferred, Family, LogTime
 from symq.laws.counts import Counts, bounded_counts, bounded_ratio, poisson_counts, poisson_probabilities
+from symq.laws.discrete import Discrete, Multiples
 from symq.quantities.arithmetics import Arithmetic, Numbers
-from symq.quantities.formulas import Formula
 from symq.quantities.inputs import exact
 from symq.quantities.models import Condition, non_negative
+from symq.quantities.quantity import Quantity, formula
+from symq.quantities.symbols import power
 
-_value, _low, _high, _n, _s, _t = sp.symbols("d a b n s t", real=True)
+if TYPE_CHECKING:
+    from symq.quantities.complex_numbers import Complex
+    from symq.quantities.inversion import Line
+
+_value, _low, _high, _s, _t, _v = sp.symbols("d a b s t v", real=True)
 
 
-class Deterministic(Family, ClosedTransform):
+class Deterministic(Discrete, ClosedTransform):
     """A constant time. The count of arrivals within it is Poisson."""
 
     _fields = ("value",)
-    _may_vanish = True
     value: sp.Expr
 
-    _MOMENT = Formula((_value, _n), _value**_n)
-    _SURVIVAL = Formula((_value, _t), sp.Piecewise((1, _t < _value), (0, True)))
-    _TRANSFORM = Formula((_value, _s), sp.exp(-_s * _value))
+    _TRANSFORM = Deferred((_value, _s), lambda: sp.exp(-_s * _value))
 
     def __init__(self, value: Any) -> None:
         self._assign(exact(value, "the value of Deterministic"))
@@ -39,7 +44,18 @@ class Deterministic(Family, ClosedTransform):
         return "D"
 
     def _moment(self, n: int) -> sp.Expr:
-        return self.value if n == 1 else super()._moment(n)
+        return self.value if n == 1 else power(self.value, sp.Integer(n))
+
+    def _survival(self, t: sp.Expr, context: tuple[Any, ...]) -> Quantity:
+        return formula(sp.Piecewise((1, t < self.value), (0, True)), *context)
+
+    @property
+    def _marks(self) -> Multiples:
+        return Multiples([1], self.value)
+
+    @property
+    def _masses(self) -> Multiples:
+        return Multiples([1], sp.S.One)
 
     def _atoms(self, ar: Arithmetic) -> tuple[Numbers, Numbers]:
         return ar.number([self.value]), ar.number([1])
@@ -61,10 +77,9 @@ class Uniform(Family, ClosedTransform):
     low: sp.Expr
     high: sp.Expr
 
-    _SURVIVAL = Formula(
-        (_low, _high, _t), sp.Piecewise((1, _t < _low), ((_high - _t) / (_high - _low), _t < _high), (0, True))
-    )
-    _SPREAD_TRANSFORM = Formula((_s,), -sp.Function("expm1")(-_s) / _s)
+    _SURVIVAL = Deferred((_low, _high, _t), lambda: (_high - _t) / (_high - _low))
+    _LOG_DENSITY = Deferred((_v, _value), lambda: _v + sp.log(_value))
+    _SPREAD_TRANSFORM = Deferred((_s,), lambda: -sp.Function("expm1")(-_s) / _s)
 
     def __init__(self, low: Any, high: Any) -> None:
         self._assign(exact(low, "the low end of Uniform"), exact(high, "the high end of Uniform"))
@@ -78,11 +93,32 @@ class Uniform(Family, ClosedTransform):
     def _breaks(self) -> tuple[sp.Expr, ...]:
         return self.low, self.high
 
+    @property
+    def _flat_density(self) -> sp.Expr:
+        return 1 / (self.high - self.low)
+
+    @property
+    def _log_time(self) -> LogTime:
+        return LogTime(self._LOG_DENSITY, sp.S.Zero, sp.S.One, (self._flat_density,))
+
+    def _sizes(self) -> tuple[float, float]:
+        return math.inf, 1.0
+
     def _moment(self, n: int) -> sp.Expr:
-        return sp.Add(*(self.low**i * self.high ** (n - i) for i in range(n + 1))) / (n + 1)
+        return sp.Add(*_mean_power(self.low, self.high, n)) / (n + 1)
+
+    def _moment_beyond(self, ar: Arithmetic, power: int, t: Numbers) -> Numbers:
+        return self._survival_inside(ar, t) * ar.total(*_mean_power(t, self.high, power)) / (power + 1)
+
+    def _tilted_beyond(self, ar: Arithmetic, theta: sp.Expr, t: Numbers) -> Numbers:
+        return (t * theta).exp() * ((self.high - t) * theta).expm1() * (self._flat_density / theta)
 
     def _transform(self, ar: Arithmetic, s: Numbers) -> Numbers:
         return Deterministic._TRANSFORM(ar, self.low, s) * self._SPREAD_TRANSFORM(ar, s * (self.high - self.low))
+
+    def _pieces(self, line: Line) -> list[tuple[sp.Expr, Complex]]:
+        step = line.points.reciprocal() * self._flat_density
+        return [(self.low, step), (self.high, -step)]
 
     def _counts(self, ar: Arithmetic, rate: Numbers, n: int) -> Counts:
         spread = rate * (self.high - self.low)
@@ -98,3 +134,8 @@ class Uniform(Family, ClosedTransform):
 
     def _count_ratio(self, ar: Arithmetic, rate: Numbers, j: Any) -> Numbers:
         return bounded_ratio(ar, rate * self.high, j)
+
+
+def _mean_power(low: Any, high: Any, n: int) -> Iterable[Any]:
+    """Terms whose average is that of tⁿ from low to high, with no subtraction."""
+    return (low**i * high ** (n - i) for i in range(n + 1))

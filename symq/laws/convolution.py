@@ -17,10 +17,8 @@ import sympy as sp
 from symq import limits
 from symq.errors import InvalidInput, NoClosedForm, PrecisionError, UnsupportedModel
 from symq.laws.base import Law
-from symq.laws.bounded import Deterministic
-from symq.laws.empirical import Empirical
-from symq.laws.gamma import GammaFamily
-from symq.laws.integrated import LogNormal, Weibull
+from symq.laws.continuous import Continuous
+from symq.laws.discrete import Discrete
 from symq.laws.on_mesh import LawOnMesh
 from symq.quantities.arithmetics import Arithmetic, Numbers, Unresolved
 from symq.quantities.arithmetics.balls import Balls
@@ -170,7 +168,7 @@ class _Plan:
     """The shortest time over which a smooth part changes. The first level ends before a solution has fallen far."""
     unit: sp.Expr | None
     """A time of which every atom and break is a multiple."""
-    singular: tuple[Law, ...]
+    singular: tuple[Continuous, ...]
     """The parts that are not analytic at 0."""
     least_cells: int
     floor: float
@@ -178,20 +176,21 @@ class _Plan:
 
     @classmethod
     def of(cls, ar: Arithmetic, law: Law, times: Instants, rate: sp.Expr, floor: float) -> _Plan:
-        parts = [_fixed(ar, part) for _, part in law._components]
+        parts = [part._at_point(ar) for _, part in law._components]
+        densities = [part for part in parts if isinstance(part, Continuous)]
         breaks = [time for part in parts for time in _breaks(part) if time != 0]
         unit = breaks[0] if breaks else None
         if breaks and all((time / unit).is_Rational for time in breaks):
             unit *= sp.gcd([time / unit for time in breaks])
         if ar.depth and breaks:
             _refuse_kinks(ar, law, times, unit, max(breaks))
-        scales, spreads = zip((1 / float(ar.value(rate)), 1.0), *map(_sizes, parts), strict=True)
+        scales, spreads = zip((1 / float(ar.value(rate)), 1.0), *(part._sizes() for part in densities), strict=True)
         plan = cls(
             float(times.approx.min()),
             float(times.approx.max()),
             min(*scales, float(max(breaks)) / 4 if breaks else math.inf),
             unit,
-            tuple(filter(_is_singular, parts)),
+            tuple(part for part in densities if part._is_singular),
             2 ** max(3, math.ceil(-math.log2(max(min(spreads), 1e-30)))),
             math.log2(floor) if floor else -math.inf,
         )
@@ -205,11 +204,8 @@ class _Plan:
         width = 4 * min(self.scale, self.horizon, cells * self.earliest) / cells
         if self.unit is not None:
             width = min(width, max(float(self.unit), self.earliest / cells))
-        allowed = min(self.scale, self.earliest) * 2.0 ** -min(bits - 4, 700) / cells
-        while any(
-            width * _early_mass(part, width) > allowed * _early_mass(part, self.earliest) for part in self.singular
-        ):
-            width /= 2
+        allowed = math.log2(min(self.scale, self.earliest) / cells) - min(bits - 4, 700)
+        width = min([width, *(_first_cell(part, self.earliest, allowed) for part in self.singular)])
         unit = sp.S.One if self.unit is None else self.unit
         return unit * sp.Integer(2) ** math.floor(math.log2(width / float(unit)) + 1e-9)
 
@@ -220,48 +216,27 @@ class _Plan:
         return entries if isinstance(ar.plain, Floats) else entries * (degree + min(cells, 128))
 
 
-def _fixed(ar: Arithmetic, law: Law) -> Law:
-    return law._substitute({symbol: ar.value(symbol) for symbol in law.free_symbols}) if law.free_symbols else law
-
-
 def _breaks(law: Law) -> tuple[sp.Expr, ...]:
     """Times whose whole multiples and sums hold all the atoms and breaks, with the largest of those."""
-    if isinstance(law, Empirical):
-        integers, denominator = law._integers
-        return sp.Rational(math.gcd(*integers), denominator), sp.Rational(integers[-1], denominator)
-    return (law.value,) if isinstance(law, Deterministic) else law._breaks
+    return (law._marks.common_divisor(), law._marks[-1]) if isinstance(law, Discrete) else law._breaks
 
 
-def _is_singular(law: Law) -> bool:
-    return isinstance(law, LogNormal) or (isinstance(law, GammaFamily | Weibull) and not law.shape.is_Integer)
+def _first_cell(law: Continuous, earliest: float, allowed: float) -> float:
+    """A width w at which w·P(S ≤ w)/P(S ≤ earliest), which is what a cell [0, w] may get wrong, is under 2**allowed.
 
-
-def _sizes(law: Law) -> tuple[float, float]:
-    """A time over which the survival function is smooth near 0, and its relative width where it falls fastest."""
-    if isinstance(law, LogNormal):
-        return math.exp(max(min(float(law.mu), 700), -700)), float(law.sigma)
-    if isinstance(law, GammaFamily):
-        return max(float(law.shape), 1) ** 0.5 / float(law.rate), float(law.shape) ** -0.5
-    if hasattr(law, "shape") and hasattr(law, "scale"):
-        return float(law.scale), 1 / float(law.shape)
-    if phases := law._phases:
-        return 1 / max(-float(row[i]) for i, row in enumerate(phases[1])), len(phases[0]) ** -0.5
-    return math.inf, 1.0
-
-
-def _early_mass(law: Any, t: float) -> float:
-    """Roughly P(S ≤ t) for a singular law, which is what a cell [0, t] may get wrong."""
-    if isinstance(law, LogNormal):
-        return max(math.erfc((float(law.mu) - math.log(t)) / float(law.sigma) / math.sqrt(2)), 1e-30)
-    scale = float(law.scale) if isinstance(law, Weibull) else 1 / float(law.rate)
-    return max(min(t / scale, 1.0) ** float(law.shape), 1e-30)
+    As log S has a log-concave density, that ratio is at most the density at log w over its peak up to `earliest`.
+    """
+    octaves = np.arange(math.log2(earliest), allowed - 1, -1)
+    heights = np.nan_to_num(law._rough_log_density(octaves * math.log(2)), nan=-1e300, neginf=-1e300) / math.log(2)
+    fine = octaves + (heights - np.maximum.accumulate(heights)) <= allowed
+    return 2.0 ** max(octaves[fine.argmax()], -1000)
 
 
 def _refuse_kinks(ar: Arithmetic, law: Law, times: Instants, unit: sp.Expr, largest: sp.Expr) -> None:
     """The mesh stays put under differentiation, so it cannot follow an atom, nor a break past the first order."""
     order = ar.total_order
     for _, part in law._components:
-        for time in _breaks(part) if order > 1 or isinstance(part, Deterministic) else ():
+        for time in _breaks(part) if order > 1 or isinstance(part, Discrete) else ():
             try:
                 ar.sign(time - ar.value(time))
             except InvalidInput:

@@ -86,8 +86,8 @@ def _values(ar: Balls, difference: Difference, order: int, balls: list[arb], *, 
 def _octaves(difference: Difference) -> tuple[int, int]:
     """log2 of the least and of the greatest typical time among the parts."""
     with Balls(64) as ar:
-        means = (law._breaks[0] if law._moment(1) is sp.oo else law._moment(1) for _, law in difference.terms)
-        sizes = [round(log2(_ball(ar, mean))) for mean in means if mean != 0] or [0]
+        times = (law._typical_time for _, law in difference.terms)
+        sizes = [round(log2(_ball(ar, time))) for time in times if time != 0] or [0]
     return min(sizes), max(sizes)
 
 
@@ -110,7 +110,7 @@ def _reach(ar: Balls, difference: Difference, order: int, theta: sp.Expr, bits: 
         elif exact_sign(theta) <= 0:
             bound = sizes.function(order + 1, times)
         else:
-            ceilings = [partial.tilted_ceiling(law, theta, times) for _, law in sizes.terms]
+            ceilings = [partial.tilted_ceiling(law, theta, times) for _, law in sizes.densities]
             if any(ceiling is None for ceiling in ceilings):
                 continue
             bound = sizes._sum(ar, ceilings) / theta**order
@@ -123,10 +123,8 @@ def _marks(laws: list[Law], bits: int) -> list[arb]:
     """Their distinct positive marks in rising order. Two that overlap as balls must be equal."""
     lists = [[(ball, law, i) for i, ball in enumerate(partial.marks(law, bits))] for law in laws]
     merged: list[Any] = [entry for entry in heapq.merge(*lists, key=lambda entry: entry[0]) if not entry[0].is_zero()]
-    for (ball, *this), (next_ball, *following) in pairwise([(arb(0), None, 0), *merged]):
-        if not ball < next_ball and (
-            this[0] is None or exact_sign(partial.exact_mark(*this) - partial.exact_mark(*following))
-        ):
+    for (ball, law, i), (next_ball, other, j) in pairwise([(arb(0), None, 0), *merged]):
+        if not ball < next_ball and (law is None or other is None or exact_sign(law._marks[i] - other._marks[j])):
             raise Unresolved
     return [ball for (before, *_), (ball, *_) in pairwise([(arb(0),), *merged]) if before < ball]
 
@@ -161,7 +159,7 @@ def _first_time(ar: Balls, smooth: Difference, least: int, bits: int) -> tuple[a
 
 def _split_at(ar: Balls, difference: Difference, pieces: list[Piece], points: list[arb]) -> list[Piece]:
     """The pieces cut at each atom, where the survival function jumps."""
-    if not difference.atomic.terms:
+    if not difference.atoms:
         return pieces
     breaks = _marks([law for _, law in difference.smooth.terms], ar.bits)
     split, done = [], 0
@@ -180,7 +178,7 @@ def _integrated(
     """The pieces of the function of this order, which is monotone on each piece `below` up to that piece's doubt."""
     knots = [origin, *(piece.stop for piece in below)]
     firsts = _values(ar, difference, order, knots)
-    jumps = order == 1 and difference.atomic.terms
+    jumps = order == 1 and difference.atoms
     lasts = _values(ar, difference, order, knots[1:], from_left=True) if jumps else firsts[1:]
     crossing = [i for i, piece in enumerate(below) if piece.sign and firsts[i] * lasts[i] < 0]
     brackets = [(knots[i], knots[i + 1], firsts[i], lasts[i]) for i in crossing]

@@ -18,7 +18,7 @@ from flint import arb, arb_poly, arb_series
 from symq.errors import PrecisionError
 from symq.laws.bounded import Uniform
 from symq.laws.difference import Difference
-from symq.laws.log_densities import Cell, LogDensity, flat, log_density, long_series, padded, spread_over
+from symq.laws.log_densities import Cell, LogDensity, log_density, long_series, padded, spread_over
 from symq.laws.partial import marks
 from symq.quantities.arithmetics import Unresolved
 from symq.quantities.arithmetics.balls import BallNumbers, Balls, log2
@@ -52,20 +52,20 @@ def density_pieces(ar: Balls, smooth: Difference, edges: list[arb], centre: floa
     """Pieces from the first edge to the last. The edges hold each time between them at which a density jumps."""
     pieces: list[Piece] = []
     with long_series(ar):
-        models = {law: log_density(ar, law) for _, law in smooth.terms if not isinstance(law, Uniform)}
+        models = {law: log_density(ar, law) for _, law in smooth.densities}
         for start, stop in pairwise(edges):
-            inside, level, parts, uniforms = (start + stop) / 2, sp.S.Zero, [], False
-            for weight, law in smooth.terms:
-                passed = sum(mark < inside for mark in marks(law, ar.bits))
-                if isinstance(law, Uniform):
-                    level += weight / (law.high - law.low) if passed == 1 else 0
-                    uniforms = uniforms or passed == 1
-                elif passed == len(law._breaks):
+            inside, parts, levels = (start + stop) / 2, [], []
+            for weight, law in smooth.densities:
+                if law._breaks and sum(mark < inside for mark in marks(law, ar.bits)) != 1:
+                    continue
+                if law._flat_density is None:
                     parts.append((weight, models[law]))
-            if exact_sign(level):
-                parts.append((level, flat()))
+                else:  # these may cancel exactly
+                    levels.append(weight * law._flat_density)
+            if exact_sign(level := sp.Add(*levels)):
+                parts.append((level, log_density(ar, Uniform(0, 1))))
             if len(signs := {exact_sign(weight) for weight, _ in parts}) < 2:
-                pieces.append(Piece(stop, sum(signs), cancelled=uniforms and not exact_sign(level)))
+                pieces.append(Piece(stop, sum(signs), cancelled=bool(levels) and not exact_sign(level)))
             else:
                 pieces += _Search(ar, parts, bits).pieces(start, stop, centre)
     return pieces

@@ -15,16 +15,14 @@ from symq.caching import cached_property
 from symq.errors import UnsupportedModel
 from symq.laws import partial
 from symq.laws.base import Law
-from symq.laws.bounded import Deterministic
-from symq.laws.empirical import Empirical
-from symq.laws.gamma import Exponential, Gamma, GammaFamily
-from symq.laws.integrated import Pareto, Weibull
+from symq.laws.continuous import Continuous
+from symq.laws.discrete import Discrete
 from symq.laws.partial import Times
 from symq.laws.phase_type import PhaseType
 from symq.quantities.arithmetics import Arithmetic, Numbers
 from symq.quantities.signs import exact_sign
 
-Term = tuple[sp.Expr, Law]
+Term = tuple[sp.Expr, Continuous | Discrete]
 
 
 @dataclass(frozen=True)
@@ -37,12 +35,16 @@ class Difference:
     terms: tuple[Term, ...]
 
     @cached_property
-    def smooth(self) -> Difference:
-        return Difference(tuple(term for term in self.terms if not partial.is_atomic(term[1])))
+    def densities(self) -> tuple[tuple[sp.Expr, Continuous], ...]:
+        return tuple((weight, law) for weight, law in self.terms if isinstance(law, Continuous))
 
     @cached_property
-    def atomic(self) -> Difference:
-        return Difference(tuple(term for term in self.terms if partial.is_atomic(term[1])))
+    def atoms(self) -> tuple[tuple[sp.Expr, Discrete], ...]:
+        return tuple((weight, law) for weight, law in self.terms if isinstance(law, Discrete))
+
+    @cached_property
+    def smooth(self) -> Difference:
+        return Difference(self.densities)
 
     @cached_property
     def absolute(self) -> Difference:
@@ -55,7 +57,7 @@ class Difference:
 
     def density(self, times: Times) -> Numbers:
         """The function of order 0, of a difference that has no atoms."""
-        return self._sum(times.numbers.ar, (partial.density(law, times) for _, law in self.terms))
+        return self._sum(times.numbers.ar, (partial.density(law, times) for _, law in self.densities))
 
     def function(self, order: int, times: Times) -> Numbers:
         """The function of this order, at least 1, at each time."""
@@ -80,14 +82,14 @@ class Difference:
 
     def atom_distance(self, ar: Arithmetic, theta: sp.Expr) -> Numbers:
         """Σ exp(θt)·|net probability at t|. Where atoms of both signs meet, they cancel."""
-        undecided = ar.is_exact and any(weight.free_symbols for weight, _ in self.atomic.terms)
-        signs = [] if undecided else [ar.sign(weight) for weight, _ in self.atomic.terms]
+        undecided = ar.is_exact and any(weight.free_symbols for weight, _ in self.atoms)
+        signs = [] if undecided else [ar.sign(weight) for weight, _ in self.atoms]
         if len(set(signs)) < 2 and not undecided:
-            return self.atomic.integral(ar, 0, theta) * (signs[0] if signs else 0)
+            return Difference(self.atoms).integral(ar, 0, theta) * (signs[0] if signs else 0)
         net: dict[Any, Any] = {}
-        for weight, law in self.atomic.terms:
-            for time, probability in _exact_atoms(law):
-                net[time] = net.get(time, 0) + probability * _fraction(weight)
+        for weight, law in self.atoms:
+            for time, mass in zip(law._marks.times(sp.S.One), law._masses.times(weight), strict=True):
+                net[time] = net.get(time, 0) + mass
         for time in (time for time in net if not isinstance(time, Fraction)):
             for other in (sp.S(other) for other in net if other != time):
                 if not (ar.is_exact and (time - other).free_symbols) and not ar.sign(time - other):
@@ -100,9 +102,9 @@ class Difference:
         if (side := ar.sign(theta, smooth=True)) < 0:
             return False
         if side:
-            heavy = [(weight, law) for weight, law in self.terms if not law._has_exponential_moment(ar, theta)]
+            heavy = [(weight, law) for weight, law in self.densities if not law._has_exponential_moment(ar, theta)]
         else:
-            heavy = [(weight, law) for weight, law in self.terms if order and law._moment(order) is sp.oo]
+            heavy = [(weight, law) for weight, law in self.densities if order and law._moment(order) is sp.oo]
         if len({exact_sign(weight) for weight, _ in heavy}) > 1 and _tails_may_cancel(heavy):
             raise UnsupportedModel(
                 "the two laws have tails that cancel, so symq cannot tell whether the distance is finite; "
@@ -113,33 +115,16 @@ class Difference:
 
 @lru_cache(maxsize=32)
 def difference(first: Law, second: Law) -> Difference:
-    weights: dict[Law, sp.Expr] = {}
+    weights: dict[Any, sp.Expr] = {}
     for sign, law in ((1, first), (-1, second)):
-        for weight, part in law._components:
-            for share, simple in _simplest(part):
-                weights[simple] = weights.get(simple, 0) + sign * weight * share
+        for weight, simple in law._simplest:
+            weights[simple] = weights.get(simple, 0) + sign * weight
     terms = [(weight, law) for law, weight in weights.items() if weight.free_symbols or exact_sign(weight)]
     if any(isinstance(law, PhaseType) for _, law in terms):
         rational = [term for term in terms if term[1]._phases]
         if _is_zero(rational):
             terms = [term for term in terms if term not in rational]
     return Difference(tuple(terms))
-
-
-def _simplest(law: Law) -> list[Term]:
-    """One spelling for laws that several families can write."""
-    if isinstance(law, GammaFamily):
-        law = Gamma._from_fields(law.shape, law.rate) if law.shape != 1 else Exponential._from_fields(law.rate)
-    elif isinstance(law, Weibull) and law.shape == 1:
-        law = Exponential._from_fields(1 / law.scale)
-    elif isinstance(law, Empirical) and len(law._tally[0]) == 1:
-        law = Deterministic(partial.exact_mark(law, 0))
-    elif isinstance(law, PhaseType):
-        initial, generator = law._phases
-        law = PhaseType._from_fields(initial, generator)
-        if sp.Matrix(generator).is_diagonal():
-            return [(p, Exponential._from_fields(rate)) for p, rate in zip(initial, law._exits, strict=True)]
-    return [(sp.S.One, law)]
 
 
 def _is_zero(terms: list[Term]) -> bool:
@@ -149,25 +134,19 @@ def _is_zero(terms: list[Term]) -> bool:
     return all(sp.cancel(moment) == 0 if moment.free_symbols else exact_sign(moment) == 0 for moment in moments)
 
 
-def _tails_may_cancel(heavy: list[Term]) -> bool:
-    if all(isinstance(law, Pareto) for _, law in heavy):
-        paretos: Any = heavy
-        least = min(law.shape for _, law in paretos)
-        return exact_sign(sp.Add(*(w * law.scale**least for w, law in paretos if law.shape == least))) == 0
-    if not any(isinstance(law, PhaseType) for _, law in heavy) or not all(law._phases for _, law in heavy):
+def _tails_may_cancel(heavy: list[tuple[sp.Expr, Continuous]]) -> bool:
+    """Only powers can cancel powers, and only phase-type laws one another."""
+    powers = [(tail[0], weight * tail[1]) for weight, law in heavy if (tail := law._power_tail)]
+    if powers:
+        least = min(index for index, _ in powers)
+        if exact_sign(sp.Add(*(height for index, height in powers if index == least))):
+            return False
+    others = [(weight, law) for weight, law in heavy if not law._power_tail]
+    if not others:
+        return True
+    if not any(isinstance(law, PhaseType) for _, law in others) or not all(law._phases for _, law in others):
         return False
     s, sides = sp.Dummy(), {1: sp.S.One, -1: sp.S.One}
-    for weight, law in heavy:
+    for weight, law in others:
         sides[exact_sign(weight)] *= sp.Matrix(law._phases[1]).charpoly(s).as_expr()  # type: ignore[index]
     return bool(sp.gcd(sides[1], sides[-1], extension=True).free_symbols)
-
-
-def _fraction(value: sp.Expr) -> Any:
-    return Fraction(value.p, value.q) if value.is_Rational else value
-
-
-def _exact_atoms(law: Any) -> list[tuple[Any, Any]]:
-    if isinstance(law, Deterministic):
-        return [(_fraction(law.value), 1)]
-    (integers, denominator), counts = law._integers, law._tally[1].tolist()
-    return [(Fraction(i, denominator), Fraction(n, law._size)) for i, n in zip(integers, counts, strict=True)]

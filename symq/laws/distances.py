@@ -6,7 +6,7 @@ sign, so these are isolated first, and the signed difference is integrated exact
 
 from __future__ import annotations
 
-from itertools import combinations
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -21,9 +21,9 @@ from symq.laws.conversion import require_law
 from symq.laws.crossings import GUARD_BITS, Cut, sign_pattern
 from symq.laws.density_signs import NotIsolated
 from symq.laws.difference import Difference, difference
-from symq.laws.empirical import Empirical
 from symq.laws.gamma import Exponential
 from symq.laws.partial import Times
+from symq.laws.singularities import atom_count
 from symq.quantities.arithmetics import Arithmetic, Numbers
 from symq.quantities.arithmetics.balls import BallNumbers, Balls
 from symq.quantities.arithmetics.exact import Exact
@@ -80,9 +80,8 @@ class Distance(Node):
 
     @cached_property
     def method(self) -> Method:
-        parts = [law for _, law in (*self.first._components, *self.second._components)]
-        atoms = sum(len(law._tally[0]) for law in parts if isinstance(law, Empirical))
-        integrated = any(law._integrated for law in parts)
+        atoms = atom_count(self.first) + atom_count(self.second)
+        integrated = self.first._integrated or self.second._integrated
         return Method(size=_CELLS, approximate=integrated, slow=bool(self.order) and atoms > _QUICK_ATOMS)
 
     def exprs(self, ar: Exact) -> np.ndarray:
@@ -91,7 +90,7 @@ class Distance(Node):
     def compute(self, ar: Arithmetic) -> Numbers:
         if isinstance(ar, Exact):
             return ar.number(_closed_form(ar, self))
-        here = difference(partial.at_point(ar, self.first), partial.at_point(ar, self.second))
+        here = difference(self.first._at_point(ar), self.second._at_point(ar))
         if here.diverges(ar, self.order, ar.value(self.theta)):
             return ar.infinity()
         if ar.depth:
@@ -139,9 +138,9 @@ def _cut_times(ar: Arithmetic, moving: Difference, order: int, cuts: list[Cut], 
     if not ar.depth:
         return Times(times, balls, bits)
     for _, law in moving.terms:
-        for index, mark in enumerate(partial.marks(partial.at_point(ar, law), bits) if law.free_symbols else []):
+        for index, mark in enumerate(partial.marks(law._at_point(ar), bits) if law.free_symbols else []):
             same = np.array([not cut.is_root and cut.time.overlaps(mark) for cut in cuts])
-            times = ar.where(same, partial.exact_mark(law, index), times)
+            times = ar.where(same, law._marks[index], times)
     if not (is_root := np.array([cut.is_root for cut in cuts])).any():
         return Times(times, balls, bits)
     roots = [cut.time for cut in cuts if cut.is_root]
@@ -165,14 +164,9 @@ def _refuse_kinks(ar: Arithmetic, moving: Difference, *, cancelled: bool) -> Non
     """The arithmetic refuses the sign of a gap between two marks that closes at this very point."""
     if cancelled and any(law.free_symbols or weight.free_symbols for weight, law in moving.terms):
         raise _kink()
-    laws = [law for _, law in moving.terms]
-    listed = (law for law in laws if not isinstance(law, Empirical))
-    points = [partial.exact_mark(law, i) for law in listed for i in range(partial.is_atomic(law) + len(law._breaks))]
-    for first, second in combinations(points, 2):
-        ar.sign(first - second)
-    for law in (law for law in laws if isinstance(law, Empirical)):
-        for point in points:
-            law._smooth_survival(ar, ar.number(1), point)
+    for (_, law), (_, other) in permutations(moving.terms, 2):
+        for mark in law._marks if law.free_symbols and other._marks else ():
+            other._survival_at(ar, mark)
 
 
 def _closed_form(ar: Exact, node: Distance) -> sp.Expr:
@@ -187,10 +181,10 @@ def _closed_form(ar: Exact, node: Distance) -> sp.Expr:
     atoms, part = (sp.S.Zero, whole) if order else (expression(whole.atom_distance(ar, theta)), whole.smooth)
     taken = {symbol.name for symbol in node.free_symbols}
     t, x = (sp.Dummy(name, positive=True) if name in taken else sp.Symbol(name, positive=True) for name in "tx")
-    exponentials = all(isinstance(law, Exponential) for _, law in part.terms)
-    if exponentials and len(part.terms) <= 2:
-        closed = _of_exponentials(part, order, theta)
-        converges = sp.And(*(theta < law.rate for _, law in part.terms))  # type: ignore[attr-defined]
+    exponentials = [(weight, law.rate) for weight, law in part.terms if isinstance(law, Exponential)]
+    if len(exponentials) == len(part.terms) <= 2:
+        closed = _of_exponentials(exponentials, order, theta)
+        converges = sp.And(*(theta < rate for _, rate in exponentials))
         return atoms + (closed if theta.is_nonpositive else sp.Piecewise((closed, converges), (sp.oo, True)))
     survival = sp.Add(*(weight * law.survival(t).expr for weight, law in part.terms))
     if order == 2:
@@ -200,9 +194,9 @@ def _closed_form(ar: Exact, node: Distance) -> sp.Expr:
     return atoms + sp.Integral(sp.exp(theta * t) * sp.Abs(integrand, evaluate=False), (t, 0, sp.oo))
 
 
-def _of_exponentials(part: Any, order: int, theta: sp.Expr) -> sp.Expr:
+def _of_exponentials(weighted: list[tuple[sp.Expr, sp.Expr]], order: int, theta: sp.Expr) -> sp.Expr:
     """Two exponential terms cross at most once."""
-    terms = [(weight * law.rate ** (1 - order), law.rate) for weight, law in part.terms]
+    terms = [(weight * rate ** (1 - order), rate) for weight, rate in weighted]
 
     def beyond(t: Any) -> sp.Expr:
         return sp.Add(*(height * sp.exp((theta - rate) * t) / (rate - theta) for height, rate in terms))
@@ -210,7 +204,7 @@ def _of_exponentials(part: Any, order: int, theta: sp.Expr) -> sp.Expr:
     if len(terms) < 2 or (ratio := -terms[0][0] / terms[1][0]).is_negative:
         return sp.Abs(beyond(0))
     crossing = sp.log(ratio) / (terms[0][1] - terms[1][1])
-    if part.terms[0][0] + part.terms[1][0] != 0:
+    if weighted[0][0] + weighted[1][0] != 0:
         crossing = sp.Max(crossing, 0)
     elif order:
         return sp.Abs(beyond(0))

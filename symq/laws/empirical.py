@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterator
 from decimal import Context, Decimal
 from fractions import Fraction
@@ -15,8 +16,10 @@ import sympy as sp
 from symq.caching import cached_property
 from symq.errors import InvalidInput
 from symq.laws.base import Law
+from symq.laws.bounded import Deterministic
 from symq.laws.clusters import Clusters
 from symq.laws.counts import Counts, bounded_counts, bounded_ratio, poisson_mixture
+from symq.laws.discrete import Discrete, Multiples
 from symq.quantities.arithmetics import Arithmetic, Numbers
 from symq.quantities.arithmetics.objects import PrecisionArithmetic
 from symq.quantities.inputs import exact, fraction, sequence, spell
@@ -29,12 +32,11 @@ _BLOCK = 50_000
 _SHIFTS = Context(prec=40, traps=[])
 
 
-class Empirical(Law):
+class Empirical(Discrete):
     """Each of the samples with equal probability. A float stands for its shortest decimal: 0.1 is 1/10."""
 
     _fields = ("_numbers", "_scale")
     _vectorised = False
-    _may_vanish = True
     _numbers: np.ndarray
     _scale: Fraction
     """Each sample is its number times this, so that seconds turn into minutes exactly and stay floats."""
@@ -126,6 +128,18 @@ class Empirical(Law):
             integers = [integer * factor for integer in integers]
         return integers, denominator * self._scale.denominator
 
+    @property
+    def _marks(self) -> Multiples:
+        return Multiples(self._integers[0], sp.Rational(1, self._integers[1]))
+
+    @cached_property
+    def _masses(self) -> Multiples:
+        return Multiples(self._tally[1].tolist(), sp.Rational(1, self._size))
+
+    @property
+    def _simplest(self) -> tuple[tuple[sp.Expr, Law], ...]:
+        return ((sp.S.One, Deterministic(self._marks[0]) if len(self._tally[0]) == 1 else self),)
+
     @cached_property
     def _clusters(self) -> Clusters:
         return Clusters(*self._integers, self._tally[1].tolist())
@@ -156,9 +170,6 @@ class Empirical(Law):
 
     def _survival(self, t: sp.Expr, context: tuple[Any, ...]) -> Quantity:
         return computed(_survival, self, t, context=context)
-
-    def _smooth_survival(self, ar: Arithmetic, t: Numbers, near: sp.Expr) -> Numbers:
-        return _survival(ar, self, near).broadcast_to(t.shape)
 
     def _transform(self, ar: Arithmetic, s: Numbers) -> Numbers:
         if (clustered := self._clustered(ar, s, 1)) is not None:
@@ -253,16 +264,10 @@ def _as_fraction(sample: Any) -> Fraction:
 
 
 def _survival(ar: Arithmetic, law: Empirical, t: sp.Expr) -> Numbers:
-    (integers, denominator), counts = law._integers, law._tally[1]
-    longer = np.concatenate([np.cumsum(counts[::-1])[::-1], [0]])
+    times, longer = law._marks, np.concatenate([np.cumsum(law._tally[1][::-1])[::-1], [0]])
     if ar.is_exact and t.free_symbols:
-        ar.check_length(len(integers))
-        steps = zip(longer.tolist(), integers, strict=False)
-        pieces = ((sp.Rational(n, law._size), t < sp.Rational(time, denominator)) for n, time in steps)
+        ar.check_length(len(times))
+        pieces = ((sp.Rational(n, law._size), t < time) for n, time in zip(longer.tolist(), times, strict=False))
         return ar.number(sp.Piecewise(*pieces, (0, True)))
-    low, high = 0, len(integers)
-    while low < high:
-        middle = (low + high) // 2
-        passed = ar.sign(t - sp.Rational(integers[middle], denominator)) >= 0
-        low, high = (middle + 1, high) if passed else (low, middle)
-    return ar.number(Fraction(int(longer[low]), law._size))
+    passed = bisect_left(times, True, key=lambda time: ar.sign(t - time) < 0)
+    return ar.number(Fraction(int(longer[passed]), law._size))

@@ -3,35 +3,47 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import sympy as sp
 
 from symq import limits
-from symq.laws.base import ClosedTransform, Phases, one_of
+from symq.laws.base import ClosedTransform, Law, Phases, one_of
+from symq.laws.continuous import Deferred, Family, LogTime
 from symq.laws.counts import Counts, by_extension, from_ratios
 from symq.quantities.arithmetics import Arithmetic, Numbers
-from symq.quantities.formulas import Formula
+from symq.quantities.complex_numbers import Complex
 from symq.quantities.inputs import exact, whole
 from symq.quantities.models import Condition, positive
-from symq.quantities.quantity import Quantity, formula
 from symq.quantities.symbols import power
 
-_shape, _rate, _s, _t, _j = sp.symbols("alpha mu s t j", positive=True)
+if TYPE_CHECKING:
+    from symq.quantities.inversion import Line
 
-_SURVIVAL = Formula((_shape, _rate, _t), sp.uppergamma(_shape, _rate * _t) / sp.gamma(_shape))
-_DENSITY = Formula(_SURVIVAL.arguments, -_SURVIVAL.expr.diff(_t))
-_PHASE_TRANSFORM = Formula((_rate, _s), _rate / (_rate + _s))
-_LOG_TRANSFORM = Formula((_shape, _rate, _s), -_shape * sp.Function("log1p")(_s / _rate))
-_ARRIVAL_FIRST = Formula((_rate, _s), _s / (_rate + _s))
-_BINOMIAL_RATIO = Formula((_shape, _j), (_j + _shape) / (_j + 1))
+_shape, _rate, _s, _t, _j = sp.symbols("alpha mu s t j", positive=True)
+_v = sp.Symbol("v", real=True)
+
+_PHASE_TRANSFORM = Deferred((_rate, _s), lambda: _rate / (_rate + _s))
+_LOG_TRANSFORM = Deferred((_shape, _rate, _s), lambda: -_shape * sp.Function("log1p")(_s / _rate))
+_ARRIVAL_FIRST = Deferred((_rate, _s), lambda: _s / (_rate + _s))
+_BINOMIAL_RATIO = Deferred((_shape, _j), lambda: (_j + _shape) / (_j + 1))
 _FEW_PHASES = 16
 
 
-class GammaFamily(ClosedTransform):
+class GammaFamily(Family, ClosedTransform):
     shape: sp.Expr
     rate: sp.Expr
+
+    _SURVIVAL = Deferred((_shape, _rate, _t), lambda: sp.uppergamma(_shape, _rate * _t) / sp.gamma(_shape))
+    _MOMENT_BEYOND = Deferred(
+        (_shape, _rate, _j, _t), lambda: sp.uppergamma(_shape + _j, _rate * _t) / sp.gamma(_shape) / _rate**_j
+    )
+    _LOG_DENSITY = Deferred((_v, _shape), lambda: _shape * _v - sp.exp(_v) - sp.loggamma(_shape))
+
+    @property
+    def _parameters(self) -> tuple[sp.Expr, ...]:
+        return self.shape, self.rate
 
     def _conditions(self) -> Iterable[Condition]:
         yield positive(self.shape, f"the shape of {type(self).__name__}")
@@ -50,18 +62,40 @@ class GammaFamily(ClosedTransform):
             return self.shape / self.rate
         return sp.Mul(*(self.shape + i for i in range(n))) / power(self.rate, sp.Integer(n))
 
-    def _survival(self, t: sp.Expr, context: tuple[Any, ...]) -> Quantity:
-        return formula(_SURVIVAL.at(self.shape, self.rate, t), *context)
+    def _survival_inside(self, ar: Arithmetic, t: Numbers) -> Numbers:
+        if not self._has_few_phases:
+            return super()._survival_inside(ar, t)
+        ended = t * self.rate  # fewer than `shape` phases have ended
+        steps = np.arange(1, self.shape.p).reshape((-1, *(1,) * t.ndim))
+        return from_ratios((-ended).exp(), ended[None] / steps).sum()
 
-    def _smooth_survival(self, ar: Arithmetic, t: Numbers, near: sp.Expr) -> Numbers:
-        if self._has_few_phases:  # fewer than `shape` phases have ended
-            ended = t * self.rate
-            steps = np.arange(1, self.shape.p).reshape((-1, *(1,) * t.ndim))
-            return from_ratios((-ended).exp(), ended[None] / steps).sum()
-        return _SURVIVAL(ar, self.shape, self.rate, t)
+    def _ended(self, ar: Arithmetic, t: Numbers) -> Numbers:
+        return ar.special("lowergamma", self.shape, t * self.rate) / ar.special("gamma", self.shape)
 
-    def _density(self, ar: Arithmetic, t: Numbers, near: sp.Expr) -> Numbers:
-        return _DENSITY(ar, self.shape, self.rate, t)
+    def _tilted_beyond(self, ar: Arithmetic, theta: sp.Expr, t: Numbers) -> Numbers:
+        """The tilted law is a gamma law too."""
+        return self._transform(ar, ar.number(-theta)) * self._SURVIVAL(ar, self.shape, self.rate - theta, t)
+
+    @property
+    def _log_time(self) -> LogTime:
+        return LogTime(self._LOG_DENSITY, -sp.log(self.rate), sp.S.One, (self.shape,))
+
+    @property
+    def _is_singular(self) -> bool:
+        return not self.shape.is_Integer
+
+    def _sizes(self) -> tuple[float, float]:
+        return max(float(self.shape), 1) ** 0.5 / float(self.rate), float(self.shape) ** -0.5
+
+    def _rough_survival(self, t: np.ndarray) -> np.ndarray:
+        from scipy import special  # slow to load
+
+        return special.gammaincc(float(self.shape), float(self.rate) * t)  # the formula's two parts overflow
+
+    @property
+    def _simplest(self) -> tuple[tuple[sp.Expr, Law], ...]:
+        law = Exponential._from_fields(self.rate) if self.shape == 1 else Gamma._from_fields(self.shape, self.rate)
+        return ((sp.S.One, law),)
 
     @property
     def _phases(self) -> Phases | None:
@@ -78,6 +112,11 @@ class GammaFamily(ClosedTransform):
         if ar.is_exact or self._has_few_phases:
             return _PHASE_TRANSFORM(ar, self.rate, s) ** self.shape
         return _LOG_TRANSFORM(ar, self.shape, self.rate, s).exp()
+
+    def _pieces(self, line: Line) -> list[tuple[sp.Expr, Complex]]:
+        base = line.points * (1 / self.rate) + 1
+        whole = self._has_few_phases
+        return [(sp.S.Zero, base.reciprocal() ** int(self.shape) if whole else base.real_power(-self.shape))]
 
     def _counts(self, ar: Arithmetic, rate: Numbers, n: int) -> Counts:
         arrival_first = _ARRIVAL_FIRST(ar, self.rate, rate)

@@ -8,15 +8,18 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterable
-from typing import Any, ClassVar
+from functools import cache
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import sympy as sp
 
 from symq import limits
 from symq.errors import InvalidInput
 from symq.laws.arrival_integrals import ArrivalIntegrals
-from symq.laws.base import Family
+from symq.laws.base import Law
+from symq.laws.continuous import Deferred, Family, LogTime
 from symq.laws.counts import Counts, by_subtraction
+from symq.laws.gamma import Exponential
 from symq.quantities.arithmetics import Arithmetic, Numbers
 from symq.quantities.formulas import Formula
 from symq.quantities.inputs import exact
@@ -24,16 +27,20 @@ from symq.quantities.models import Condition, positive
 from symq.quantities.quadrature import FAR
 from symq.quantities.signs import exact_sign
 
+if TYPE_CHECKING:
+    from symq.quantities.complex_numbers import Complex
+    from symq.quantities.inversion import Line
+
 _shape, _scale, _mu, _sigma, _n, _t, _v = sp.symbols("k c mu sigma n t v", real=True)
 _TIME = sp.Symbol("t", positive=True)
 _SUBTRACT_FROM_BITS = 400  # beyond this, guard digits cost less than further terms
 
 
 class IntegratedFamily(Family):
+    """Its tail is taken to be heavy, with no exponential moment. `_MOMENT_BEYOND` is optional, and saves time."""
+
     _LOG_DENSITY: ClassVar[Formula]
-    """Of V: concave, and analytic everywhere."""
-    _LOWEST: ClassVar[float] = -FAR
-    """Where V starts."""
+    """Of V: concave, and analytic everywhere. V starts at 0 if the law has a break."""
 
     @property
     @abstractmethod
@@ -42,6 +49,25 @@ class IntegratedFamily(Family):
     @property
     @abstractmethod
     def _spread(self) -> sp.Expr: ...
+
+    @property
+    def _log_time(self) -> LogTime:
+        return LogTime(self._LOG_DENSITY, self._location, self._spread)
+
+    @property
+    def _is_singular(self) -> bool:
+        return not self._breaks
+
+    @property
+    def _typical_time(self) -> sp.Expr:
+        return sp.exp(self._location) if self._moment(1) is sp.oo else self._moment(1)
+
+    @property
+    def _power_tail(self) -> tuple[sp.Expr, sp.Expr] | None:
+        if (asymptote := _asymptote(self._LOG_DENSITY)) is None:
+            return None
+        fall, height = asymptote
+        return fall / self._spread, sp.exp(height) / fall * sp.exp(self._location) ** (fall / self._spread)
 
     @property
     def _integrated(self) -> bool:
@@ -58,14 +84,27 @@ class IntegratedFamily(Family):
         """E[integrand(S)], unevaluated."""
         taken = {symbol.name for part in (self, *others) for symbol in part.free_symbols}
         t = sp.Dummy("t", positive=True) if _TIME.name in taken else _TIME
-        survival = self._SURVIVAL.at(*self._values, t)
-        survival = survival.args[0].expr if isinstance(survival, sp.Piecewise) else survival
-        start = sp.exp(self._location) if self._LOWEST == 0 else 0
-        return sp.Integral(integrand(t) * sp.powsimp(-survival.diff(t)), (t, start, sp.oo))
+        density = sp.powsimp(-self._SURVIVAL.at(*self._values, t).diff(t))
+        return sp.Integral(integrand(t) * density, (t, *self._support))
 
     def _integrals(self, ar: Arithmetic, rate: Numbers) -> ArrivalIntegrals:
         location = ar.number(rate.log() + self._location)
-        return ArrivalIntegrals(ar, location, ar.number(self._spread), self._LOG_DENSITY, self._LOWEST)
+        return ArrivalIntegrals(ar, location, ar.number(self._spread), self._LOG_DENSITY, 0.0 if self._breaks else -FAR)
+
+    def _moment_beyond(self, ar: Arithmetic, power: int, t: Numbers) -> Numbers:
+        if not power or hasattr(self, "_MOMENT_BEYOND"):
+            return super()._moment_beyond(ar, power, t)
+        integrals = self._integrals(ar, ar.number(1))
+        return ar.stack([integrals.beyond(time, power, 0) for time in t])
+
+    def _tilted_beyond(self, ar: Arithmetic, theta: sp.Expr, t: Numbers) -> Numbers:
+        sign = ar.sign(theta)
+        rate = ar.number(theta * sign)
+        return ar.stack([self._integrals(ar, rate).beyond(time * rate, 0, sign) for time in t])
+
+    def _pieces(self, line: Line) -> list[tuple[sp.Expr, Complex]]:
+        start = self._support[0]
+        return [(start, self._integrals(line.ar, line.ar.number(1)).along(line, start))]
 
     def _transform(self, ar: Arithmetic, s: Numbers) -> Numbers:
         if ar.is_exact:
@@ -96,6 +135,15 @@ class IntegratedFamily(Family):
         return Counts(probabilities, tail, excess)
 
 
+@cache
+def _asymptote(log_density: Formula) -> tuple[sp.Expr, sp.Expr] | None:
+    """a and b, if the formula tends to b - a·v."""
+    (v,) = log_density.arguments
+    fall = -sp.limit(log_density.expr.diff(v), v, sp.oo)
+    height = sp.limit(log_density.expr + fall * v, v, sp.oo) if fall.is_finite else sp.oo
+    return (fall, height) if height.is_finite else None
+
+
 class ShapeScaleFamily(IntegratedFamily):
     _fields = ("shape", "scale")
     shape: sp.Expr
@@ -121,9 +169,20 @@ class ShapeScaleFamily(IntegratedFamily):
 class Weibull(ShapeScaleFamily):
     """P(S > t) = exp(-(t/scale)^shape). The tail is heavy for a shape below 1."""
 
-    _MOMENT = Formula((_shape, _scale, _n), _scale**_n * sp.gamma(1 + _n / _shape))
-    _SURVIVAL = Formula((_shape, _scale, _t), sp.exp(-((_t / _scale) ** _shape)))
-    _LOG_DENSITY = Formula((_v,), _v - sp.exp(_v))
+    _MOMENT = Deferred((_shape, _scale, _n), lambda: _scale**_n * sp.gamma(1 + _n / _shape))
+    _SURVIVAL = Deferred((_shape, _scale, _t), lambda: sp.exp(-((_t / _scale) ** _shape)))
+    _MOMENT_BEYOND = Deferred(
+        (_shape, _scale, _n, _t), lambda: _scale**_n * sp.uppergamma(1 + _n / _shape, (_t / _scale) ** _shape)
+    )
+    _LOG_DENSITY = Deferred((_v,), lambda: _v - sp.exp(_v))
+
+    @property
+    def _is_singular(self) -> bool:
+        return not self.shape.is_Integer
+
+    @property
+    def _simplest(self) -> tuple[tuple[sp.Expr, Law], ...]:
+        return ((sp.S.One, Exponential._from_fields(1 / self.scale) if self.shape == 1 else self),)
 
     @property
     def _state_limit(self) -> int:
@@ -132,6 +191,12 @@ class Weibull(ShapeScaleFamily):
     def _has_exponential_moment(self, ar: Arithmetic, theta: sp.Expr | None = None) -> bool:
         side = ar.sign(self.shape - 1)
         return side > 0 or (side == 0 and (theta is None or ar.sign(1 - theta * self.scale, smooth=True) > 0))
+
+    def _tilted_ceiling(self, ar: Arithmetic, theta: sp.Expr, t: Numbers) -> Numbers | None:
+        hazard = (t / self.scale) ** self.shape * self.shape / t  # it only rises from here
+        if not ((hazard - theta).signs() == 1).all():
+            return None
+        return self._survival_inside(ar, t) * (t * theta).exp() * hazard / (hazard - theta)
 
     def _count_ratio(self, ar: Arithmetic, rate: Numbers, j: Any) -> Numbers:
         if ar.sign(self.shape - 1, smooth=True) < 0:
@@ -144,12 +209,12 @@ class Weibull(ShapeScaleFamily):
 class Pareto(ShapeScaleFamily):
     """P(S > t) = (scale/t)^shape from `scale` up. Moments of order `shape` and above are infinite."""
 
-    _MOMENT = Formula(
-        (_shape, _scale, _n), sp.Piecewise((_shape * _scale**_n / (_shape - _n), _shape > _n), (sp.oo, True))
+    _MOMENT = Deferred(
+        (_shape, _scale, _n), lambda: sp.Piecewise((_shape * _scale**_n / (_shape - _n), _shape > _n), (sp.oo, True))
     )
-    _SURVIVAL = Formula((_shape, _scale, _t), sp.Piecewise(((_scale / _t) ** _shape, _t > _scale), (1, True)))
-    _LOG_DENSITY = Formula((_v,), -_v)
-    _LOWEST = 0.0
+    _SURVIVAL = Deferred((_shape, _scale, _t), lambda: (_scale / _t) ** _shape)
+    _MOMENT_BEYOND = Deferred((_shape, _scale, _n, _t), lambda: Pareto._SURVIVAL.expr * _shape * _t**_n / (_shape - _n))
+    _LOG_DENSITY = Deferred((_v,), lambda: -_v)
 
     @property
     def _breaks(self) -> tuple[sp.Expr, ...]:
@@ -163,12 +228,12 @@ class LogNormal(IntegratedFamily):
     mu: sp.Expr
     sigma: sp.Expr
 
-    _MOMENT = Formula((_mu, _sigma, _n), sp.exp(_n * _mu + (_n * _sigma) ** 2 / 2))
-    _SURVIVAL = Formula(
-        (_mu, _sigma, _t),
-        sp.Piecewise((sp.erfc((sp.log(_t) - _mu) / (_sigma * sp.sqrt(2))) / 2, _t > 0), (1, True)),
+    _MOMENT = Deferred((_mu, _sigma, _n), lambda: sp.exp(_n * _mu + (_n * _sigma) ** 2 / 2))
+    _SURVIVAL = Deferred((_mu, _sigma, _t), lambda: sp.erfc((sp.log(_t) - _mu) / (_sigma * sp.sqrt(2))) / 2)
+    _MOMENT_BEYOND = Deferred(  # weighted by tⁿ, the law is lognormal too
+        (_mu, _sigma, _n, _t), lambda: LogNormal._MOMENT.expr * LogNormal._SURVIVAL.at(_mu + _n * _sigma**2, _sigma, _t)
     )
-    _LOG_DENSITY = Formula((_v,), -(_v**2) / 2 - sp.log(2 * sp.pi) / 2)
+    _LOG_DENSITY = Deferred((_v,), lambda: -(_v**2) / 2 - sp.log(2 * sp.pi) / 2)
 
     def __init__(self, mu: Any, sigma: Any) -> None:
         self._assign(exact(mu, "the mu of LogNormal"), exact(sigma, "the sigma of LogNormal"))

@@ -14,21 +14,13 @@ from functools import lru_cache
 from typing import Any
 
 import flint
-import sympy as sp
 from flint import arb, arb_mat, arb_poly, arb_series, fmpq
 
-from symq.laws.base import Law
-from symq.laws.gamma import GammaFamily
-from symq.laws.integrated import IntegratedFamily
-from symq.laws.partial import generator_matrix, phase_row
-from symq.laws.phase_type import PhaseType
+from symq.laws.continuous import Continuous, LogTime
+from symq.laws.phase_type import PhaseType, generator_matrix, phase_row
 from symq.quantities.arithmetics import Arithmetic
-from symq.quantities.arithmetics.balls import Balls, log2
-from symq.quantities.formulas import Formula
+from symq.quantities.arithmetics.balls import SPECIAL, Balls, log2
 
-_v, _shape, _constant = sp.symbols("v alpha c", real=True)
-_OF_GAMMA = Formula((_v, _shape, _constant), _shape * _v - sp.exp(_v) - _constant)
-_OF_UNIFORM = Formula((_v,), _v)
 _STIFF_BITS = 2_000
 
 
@@ -51,8 +43,10 @@ class Cell:
 class Concave:
     """A log density that is concave in u: a formula in v = (u - location)/spread."""
 
-    def __init__(self, formula: Formula, location: arb, spread: arb, *parameters: arb) -> None:
-        self.formula, self.location, self.spread, self.parameters = formula, location, spread, parameters
+    def __init__(self, log_time: LogTime, ar: Any) -> None:
+        self.formula = log_time.log_density
+        values = ar.number([log_time.location, log_time.spread, *log_time.parameters]).entries
+        self.location, self.spread, *self.parameters = values
 
     def _at(self, u: Any) -> Any:
         return self.formula._compiled(_Bare, (u - self.location) / self.spread, *self.parameters) - self.spread.log()
@@ -147,23 +141,9 @@ def _exits(law: PhaseType, bits: int) -> arb_mat:
 LogDensity = Concave | Phases
 
 
-def log_density(ar: Any, law: Law) -> LogDensity:
-    """By the analytic piece inside its support. The law has no symbols, and `ar` is in balls."""
-
-    def ball(expr: sp.Expr) -> arb:
-        return ar.number(expr).entries[()]
-
-    if isinstance(law, PhaseType):
-        return Phases(law, ar)
-    if isinstance(law, GammaFamily):
-        return Concave(_OF_GAMMA, -ball(law.rate).log(), arb(1), ball(law.shape), ball(law.shape).lgamma())
-    assert isinstance(law, IntegratedFamily)
-    return Concave(law._LOG_DENSITY, ball(law._location), ball(law._spread))
-
-
-def flat() -> LogDensity:
-    """Of the density 1."""
-    return Concave(_OF_UNIFORM, arb(0), arb(1))
+def log_density(ar: Balls, law: Continuous) -> LogDensity:
+    """Inside its support. The law has no symbols."""
+    return Phases(law, ar) if isinstance(law, PhaseType) else Concave(law._log_time, ar)
 
 
 def spread_over(model: list[arb], offsets: arb) -> list[arb]:
@@ -200,4 +180,4 @@ class _Bare:
 
     @staticmethod
     def special(name: str, x: Any) -> arb:
-        return getattr(arb(x), name)()
+        return SPECIAL[name](arb(x))

@@ -8,11 +8,10 @@ from __future__ import annotations
 import math
 
 import numpy as np
-import sympy as sp
 
-from symq.laws.base import Law
-from symq.laws.bounded import Deterministic, Uniform
-from symq.laws.empirical import Empirical
+from symq.laws.base import Law, exit_rates
+from symq.laws.bounded import Uniform
+from symq.laws.discrete import Discrete
 from symq.laws.gamma import GammaFamily
 from symq.laws.singularities import atom_count, exact_atoms
 from symq.quantities.arithmetics import Numbers
@@ -27,7 +26,7 @@ def cost(law: Law) -> float:
 
 
 def _cost(law: Law) -> float:
-    if isinstance(law, Deterministic | Empirical):
+    if isinstance(law, Discrete):
         return atom_count(law)
     if isinstance(law, Uniform):
         return 2
@@ -48,7 +47,7 @@ def _transitions(step: Numbers, events: Numbers) -> Numbers:
 def _transform(law: Law, rate: Numbers, step: Numbers, leaks: Numbers) -> Numbers:
     ar, size = step.ar, len(step)
     identity = ar.identity(size)
-    if isinstance(law, Deterministic | Empirical):
+    if isinstance(law, Discrete):
         return ar.total(*(_transitions(step, rate * t) * p for t, p in exact_atoms(law).items()))
     if isinstance(law, Uniform):  # a corner of this larger exponential is the integral (Van Loan, 1978)
         events = rate * (law.high - law.low)
@@ -62,7 +61,7 @@ def _transform(law: Law, rate: Numbers, step: Numbers, leaks: Numbers) -> Number
         return power
     assert law._phases is not None
     initial, generator = ar.number(law._phases[0]), ar.number(law._phases[1]) / rate
-    endings = ar.number([sp.expand_mul(-sp.Add(*row)) for row in law._phases[1]]) / rate
+    endings = ar.number(exit_rates(law._phases[1])) / rate
     count = len(initial)
     both = generator[:, None, :, None] * identity[:, None] + step[:, None] * np.eye(count, dtype=int)[:, None, :, None]
     times = occupation_times(ar, both.reshape((count * size, -1)), (endings[:, None] + leaks).reshape((-1,)))

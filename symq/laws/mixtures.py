@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Iterable
-from typing import Any
+from functools import reduce
+from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
@@ -19,6 +21,10 @@ from symq.quantities.inputs import exact_sequence, sequence
 from symq.quantities.models import Condition, positive
 from symq.quantities.nodes import Method
 from symq.quantities.quantity import Quantity, applied
+
+if TYPE_CHECKING:
+    from symq.quantities.complex_numbers import Complex
+    from symq.quantities.inversion import Line
 
 
 class MixtureFamily(Law):
@@ -65,11 +71,11 @@ class MixtureFamily(Law):
     def _mixed(self, ar: Arithmetic, values: Iterable[Any]) -> Numbers:
         return ar.total(*(value * ar.number(p) for (p, _), value in zip(self._parts, values, strict=True)))
 
-    def _smooth_survival(self, ar: Arithmetic, t: Numbers, near: sp.Expr) -> Numbers:
-        return self._mixed(ar, (law._smooth_survival(ar, t, near) for _, law in self._parts))
+    def _spectrum(self, line: Line) -> Complex:
+        return reduce(operator.add, (law._spectrum(line) * p for p, law in self._parts))
 
-    def _density(self, ar: Arithmetic, t: Numbers, near: sp.Expr) -> Numbers:
-        return self._mixed(ar, (law._density(ar, t, near) for _, law in self._parts))
+    def _pieces(self, line: Line) -> list[tuple[sp.Expr, Complex]]:
+        return [(delay, piece * p) for p, law in self._parts for delay, piece in law._pieces(line)]
 
     @property
     def _breaks(self) -> tuple[sp.Expr, ...]:
@@ -82,14 +88,22 @@ class MixtureFamily(Law):
     @cached_property
     def _phases(self) -> Phases | None:
         parts = [(p, phases) for p, law in self._parts if (phases := law._phases)]
-        if len(parts) < len(self._parts) or sum(len(phases[0]) for _, phases in parts) > limits.PHASES:
+        initial = tuple(p * start for p, phases in parts for start in phases[0])
+        if len(parts) < len(self._parts) or len(initial) > limits.PHASES:
             return None
-        generator = sp.diag(*(sp.Matrix(phases[1]) for _, phases in parts))
-        return tuple(p * start for p, phases in parts for start in phases[0]), tuple(map(tuple, generator.tolist()))
+        zeros, rows = (sp.S.Zero,) * len(initial), list[tuple[sp.Expr, ...]]()
+        for _, (_, generator) in parts:
+            before = len(rows)
+            rows += [(*zeros[:before], *row, *zeros[before + len(row) :]) for row in generator]
+        return initial, tuple(rows)
 
     @property
     def _components(self) -> tuple[tuple[sp.Expr, Law], ...]:
         return tuple((p * q, part) for p, law in self._parts for q, part in law._components)
+
+    @property
+    def _simplest(self) -> tuple[tuple[sp.Expr, Law], ...]:
+        return tuple((p * q, part) for p, law in self._parts for q, part in law._simplest)
 
     def _has_exponential_moment(self, ar: Arithmetic, theta: sp.Expr | None = None) -> bool:
         return all(law._has_exponential_moment(ar, theta) for _, law in self._parts)

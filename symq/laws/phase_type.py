@@ -2,28 +2,41 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
-from typing import Any
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import sympy as sp
+from flint import arb, arb_mat
 
 from symq import limits
 from symq.caching import cached_property
 from symq.errors import InvalidInput, NoClosedForm
-from symq.laws.base import Law, Phases, distribution, distribution_conditions
+from symq.laws.base import Law, Phases, distribution, distribution_conditions, exit_rates
+from symq.laws.continuous import Continuous
 from symq.laws.counts import Counts
+from symq.laws.gamma import Exponential
 from symq.quantities.arithmetics import Arithmetic, Numbers
-from symq.quantities.arithmetics.balls import Balls
+from symq.quantities.arithmetics.balls import BallNumbers, Balls
 from symq.quantities.arithmetics.exact import Exact
+from symq.quantities.arithmetics.objects import vector
+from symq.quantities.complex_numbers import Complex
 from symq.quantities.inputs import exact_sequence, sequence
 from symq.quantities.matrices import exponential, occupation_times, orbit
 from symq.quantities.models import Condition, non_negative, positive
 from symq.quantities.nodes import Method
 from symq.quantities.quantity import Quantity, computed
+from symq.quantities.uniformization import propagate
+
+if TYPE_CHECKING:
+    from symq.quantities.inversion import Line
+
+INVERTED_PHASES = 50
 
 
-class PhaseType(Law):
+class PhaseType(Continuous):
     """Start in phase i with probability initial[i], and move by the sub-generator `generator`.
 
     Each row's shortfall from a zero sum is the rate at which the time ends from that phase.
@@ -61,7 +74,7 @@ class PhaseType(Law):
 
     @cached_property
     def _exits(self) -> tuple[sp.Expr, ...]:
-        return tuple(sp.expand_mul(-sp.Add(*row)) for row in self.generator)
+        return exit_rates(self.generator)
 
     @property
     def _kendall(self) -> str:
@@ -89,12 +102,52 @@ class PhaseType(Law):
         moves = exponential(ar, ar.number(generator + shift * sp.eye(len(self.initial))) * t)
         return ar.number(self.initial) @ moves * (t * -shift).exp()
 
-    def _smooth_survival(self, ar: Arithmetic, t: Numbers, near: sp.Expr) -> Numbers:
-        return ar.stack([self._phase_at(ar, time).sum() for time in t.reshape((-1,))]).reshape(t.shape)
+    def _phases_at(self, ar: Arithmetic, t: Numbers) -> Numbers:
+        """The same with a row for each time."""
+        if not isinstance(t, BallNumbers):
+            return ar.stack([self._phase_at(ar, time) for time in t])
+        law = self._at_point(ar)
+        entries = [entry for time in t.entries for entry in phase_row(law, time, ar.bits).entries()]
+        return BallNumbers(ar, vector(entries).reshape(len(t), -1))
 
-    def _density(self, ar: Arithmetic, t: Numbers, near: sp.Expr) -> Numbers:
-        phases = ar.stack([self._phase_at(ar, time) for time in t.reshape((-1,))])
-        return (phases @ ar.number(self._exits)).reshape(t.shape)
+    def _rewarded(self, ar: Arithmetic, rewards: Numbers, t: Numbers) -> Numbers:
+        """α·exp(St)·rewards, for the very many times of a mesh."""
+        total, (initial, generator) = rewards.sum(), map(ar.number, self._phases)
+        return propagate(ar, initial, generator, (rewards / total)[:, None], t)[:, 0] * total
+
+    def _survival_inside(self, ar: Arithmetic, t: Numbers) -> Numbers:
+        return self._rewarded(ar, ar.number([1] * len(self._phases[0])), t)
+
+    def _excess(self, ar: Arithmetic, t: sp.Expr) -> Numbers:
+        return self._rewarded(ar, self._entered._times(ar).sum(axis=1), ar.number([t]))[0]
+
+    def _density(self, ar: Arithmetic, t: Numbers) -> Numbers:
+        return self._phases_at(ar, t) @ ar.number(self._exits)
+
+    def _moment_beyond(self, ar: Arithmetic, power: int, t: Numbers) -> Numbers:
+        rows, column, terms = self._phases_at(ar, t), ar.number([1] * len(self.initial)), []
+        for i in range(power + 1):
+            terms.append(rows @ column * t ** (power - i) * math.perm(power, i))
+            column = self._times(ar) @ column if i < power else column
+        return ar.total(*terms)
+
+    def _tilted_beyond(self, ar: Arithmetic, theta: sp.Expr, t: Numbers) -> Numbers:
+        return self._phases_at(ar, t) @ (self._times(ar, -theta) @ ar.number(self._exits)) * (t * theta).exp()
+
+    def _sizes(self) -> tuple[float, float]:
+        generator = self._phases[1]
+        return 1 / max(-float(row[i]) for i, row in enumerate(generator)), len(generator) ** -0.5
+
+    @cached_property
+    def _entered(self) -> PhaseType:
+        return self if len(self._phases[0]) == len(self.initial) else self._from_fields(*self._phases)
+
+    @property
+    def _simplest(self) -> tuple[tuple[sp.Expr, Law], ...]:
+        law = self._entered
+        if sp.Matrix(law.generator).is_diagonal():
+            return tuple(zip(law.initial, map(Exponential._from_fields, law._exits), strict=True))
+        return ((sp.S.One, law),)
 
     @cached_property
     def _phases(self) -> Phases:
@@ -120,6 +173,17 @@ class PhaseType(Law):
     def _transform(self, ar: Arithmetic, s: Numbers) -> Numbers:
         return ar.number(self.initial) @ self._times(ar, s) @ ar.number(self._exits)
 
+    def _pieces(self, line: Line) -> list[tuple[sp.Expr, Complex]]:
+        """α(sI - S)⁻¹·exits, as what is left when every phase of the bordered matrix is eliminated."""
+        law, s = self._entered, line.points
+        limits.check(len(law.initial), INVERTED_PHASES, "the number of phases of a law whose transform is inverted")
+        rows = ([*row, rate] for row, rate in zip(law.generator, law._exits, strict=True))
+        bordered = line.ar.number([*rows, [*law.initial, 0]])
+        table = Complex.of(bordered[:, :, None].broadcast_to((*bordered.shape, len(s))))
+        for _ in law.initial:
+            table = table[1:, 1:] + table[1:, :1] * (table[:1, 1:] * (s - table[0, 0]).reciprocal())
+        return [(sp.S.Zero, table[0, 0])]
+
     def _counts(self, ar: Arithmetic, rate: Numbers, n: int) -> Counts:
         times = self._times(ar, rate)
         at_arrivals = orbit(ar, ar.number(self.initial), times * rate, n + 1)  # the phase that the j-th arrival finds
@@ -134,6 +198,22 @@ class PhaseType(Law):
         for _ in range(squarings):
             step = step @ step
         return (step.sum(axis=1).max().log() / 2**squarings).exp()
+
+
+@lru_cache(maxsize=16)
+def generator_matrix(law: PhaseType, bits: int) -> tuple[arb_mat, arb_mat, arb]:
+    """α, S + cI and c, where c makes every entry non-negative."""
+    with Balls(bits) as ar:
+        fastest = max(-row[i] for i, row in enumerate(law.generator))
+        parts: Any = map(ar.number, ([law.initial], sp.Matrix(law.generator) + fastest * sp.eye(len(law.initial))))
+        start, moves = (arb_mat(part.entries.tolist()) for part in parts)
+        return start, moves, ar.number(fastest).entries[()]  # type: ignore[attr-defined]
+
+
+def phase_row(law: PhaseType, t: arb, bits: int) -> arb_mat:
+    """α·exp(St) by FLINT's exponential, for the many times that the search for crossings visits."""
+    start, moves, shift = generator_matrix(law, bits)
+    return start * (moves * t).exp() * (-shift * t).exp()
 
 
 def _pivots_are_positive(matrix: Numbers) -> bool | None:

@@ -11,18 +11,16 @@ from typing import Any
 import sympy as sp
 
 from symq.laws.base import Law
-from symq.laws.bounded import Deterministic, Uniform
-from symq.laws.empirical import Empirical
+from symq.laws.discrete import Discrete, Multiples
 from symq.quantities.arithmetics import Arithmetic
 
 
 def atom_count(law: Law) -> int:
-    parts = (part for _, part in law._components)
-    return sum(len(p._tally[0]) if isinstance(p, Empirical) else isinstance(p, Deterministic) for p in parts)
+    return sum(part._atom_count for _, part in law._components if isinstance(part, Discrete))
 
 
 def is_discrete(law: Law) -> bool:
-    return all(isinstance(part, Deterministic | Empirical) for _, part in law._components)
+    return all(isinstance(part, Discrete) for _, part in law._components)
 
 
 def exact_atoms(law: Law) -> dict[sp.Expr, sp.Expr]:
@@ -30,58 +28,37 @@ def exact_atoms(law: Law) -> dict[sp.Expr, sp.Expr]:
     if exact_atoms not in law._solutions:
         masses: dict[sp.Expr, sp.Expr] = {}
         for p, part in law._components:
-            atoms = [(part.value, p)] if isinstance(part, Deterministic) else []
-            if isinstance(part, Empirical):
-                (integers, denominator), counts = part._integers, part._tally[1].tolist()
-                shares = {n: p * sp.Rational(n, part._size) for n in set(counts)}
-                atoms = [(sp.Rational(t, denominator), shares[n]) for t, n in zip(integers, counts, strict=True)]
-            for t, mass in atoms:
-                masses[t] = masses[t] + mass if t in masses else mass
+            for t, mass in zip(part._marks, part._masses, strict=True) if isinstance(part, Discrete) else ():
+                masses[t] = masses[t] + p * mass if t in masses else p * mass
         law._solutions[exact_atoms] = masses
     return law._solutions[exact_atoms]
 
 
 def atom_at(law: Law, t: sp.Expr) -> sp.Expr:
     """P(S = t), for one of the singular times."""
-    if not isinstance(law, Empirical):
+    if not isinstance(law, Discrete) or law._atom_count == 1:
         return exact_atoms(law).get(t, sp.S.Zero)
-    integers, denominator = law._integers
-    i = bisect_left(integers, int(t * denominator))
-    return sp.Rational(int(law._tally[1][i]) * (integers[i] == t * denominator), law._size)
-
-
-class _Ratios(Sequence[sp.Expr]):
-    """Integers over one denominator. A search makes SymPy numbers of only a few."""
-
-    def __init__(self, integers: list[int], denominator: int) -> None:
-        self.integers, self.denominator = integers, denominator
-
-    def __len__(self) -> int:
-        return len(self.integers)
-
-    def __getitem__(self, index: Any) -> Any:
-        return sp.Rational(self.integers[index], self.denominator)
+    i = bisect_left(law._marks, t)
+    return law._masses[i] if law._marks[i] == t else sp.S.Zero
 
 
 def singular_times(ar: Arithmetic, law: Law) -> Sequence[sp.Expr]:
     """Zero, and the times of atoms and of jumps in the density, in rising order."""
-    if isinstance(law, Empirical):
-        integers, denominator = law._integers
-        return _Ratios([0, *integers] if integers[0] else integers, denominator)
+    if isinstance(law, Discrete):
+        marks = law._marks
+        return marks if marks[0] == 0 else Multiples([0, *marks.integers], marks.unit)
     return in_order(ar, dict.fromkeys([sp.S.Zero, *law._breaks, *exact_atoms(law)]))
 
 
+def shortest(ar: Arithmetic, law: Law) -> sp.Expr:
+    """The least value that the time can take."""
+    return in_order(ar, (part._support[0] for _, part in law._components))[0]
+
+
 def longest(ar: Arithmetic, law: Law) -> sp.Expr | None:
-    """The largest value that the time can take, if there is one."""
-    ends = []
-    for _, part in law._components:
-        if isinstance(part, Empirical):
-            ends.append(sp.Rational(part._largest))
-        elif isinstance(part, Deterministic | Uniform):
-            ends.append(part._values[-1])
-        else:
-            return None
-    return in_order(ar, ends)[-1]
+    """The largest, if there is one."""
+    ends = [part._support[1] for _, part in law._components]
+    return None if sp.oo in ends else in_order(ar, ends)[-1]
 
 
 def in_order(ar: Arithmetic, times: Iterable[sp.Expr]) -> list[sp.Expr]:

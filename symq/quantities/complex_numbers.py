@@ -66,6 +66,11 @@ class Complex:
     def __pow__(self, exponent: int) -> Complex:
         return raised(self, exponent)
 
+    def real_power(self, exponent: Any) -> Complex:
+        """The principal power, where the real part is positive."""
+        angle = self.real.ar.special("atan", self.imag / self.real)
+        return Complex.turn(angle * exponent) * (self.norm().log() * (exponent / 2)).exp()
+
     def norm(self) -> Numbers:
         """The square of the absolute value."""
         return self.real * self.real + self.imag * self.imag

@@ -53,6 +53,10 @@ class Line:
         heights = self.ar.number(np.arange(1, 2 * self.count, 2)) * (self.ar.number(sp.pi) / self.period)
         return Complex(self.ar.number(self.abscissa).broadcast_to((self.count,)), heights)
 
+    def delay(self, time: sp.Expr) -> Complex:
+        """exp(-s·time) at every point."""
+        return self.exponential_sums(self.ar.number([time]), self.ar.number([1]))
+
     def exponential_sums(self, times: Numbers, weights: Numbers) -> Complex:
         """Σ_i weights[i]·exp(-s·times[i]) at every point."""
         weights = weights * (times * -self.abscissa).exp()

@@ -132,7 +132,7 @@ def _heavy_guess(queue: Queue, share: sp.Expr) -> float:
         level = floats.number(share * (1 - queue._load) / queue.arrival_rate).log2()
 
         def is_past(exponent: int) -> bool:
-            survival = queue.service._survival(sp.Integer(2) ** exponent, ())._node.compute(floats)
+            survival = queue.service._survival_at(floats, sp.Integer(2) ** exponent)
             return bool(exponent + survival.log2() < level)
 
         return start + bisect_left(range(start, start + _OCTAVES), True, key=is_past)

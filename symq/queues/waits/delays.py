@@ -8,17 +8,18 @@ from __future__ import annotations
 
 import math
 import operator
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import reduce
+from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import sympy as sp
 
-from symq.laws import Uniform
+from symq.laws.continuous import Continuous
 from symq.laws.singularities import atom_count, in_order, singular_times, sums_up_to
-from symq.laws.spectra import pieces
 from symq.quantities.arithmetics import Arithmetic, Numbers
 from symq.quantities.complex_numbers import Complex, raised
 from symq.quantities.inversion import FourierSeries, Line, compared
@@ -40,27 +41,26 @@ class Delayed:
     order: tuple[sp.Expr, ...]
     terms: dict[sp.Expr, Complex]
 
-    def _collected(self, terms: Any) -> Delayed:
+    @classmethod
+    def of(cls, order: tuple[sp.Expr, ...], terms: Iterable[tuple[sp.Expr, Complex]]) -> Delayed:
         total: dict[sp.Expr, Complex] = {}
         for delay, term in terms:
             total[delay] = total[delay] + term if delay in total else term
-        return Delayed(self.order, total)
+        return cls(order, total)
 
     def __neg__(self) -> Delayed:
         return Delayed(self.order, {delay: -term for delay, term in self.terms.items()})
 
     def __add__(self, other: Any) -> Delayed:
         if isinstance(other, Delayed):
-            return self._collected([*self.terms.items(), *other.terms.items()])
+            return self.of(self.order, [*self.terms.items(), *other.terms.items()])
         return Delayed(self.order, {**self.terms, sp.S.Zero: self.terms[sp.S.Zero] + other})
 
     def __mul__(self, other: Any) -> Delayed:
         if not isinstance(other, Delayed):
             return Delayed(self.order, {delay: term * other for delay, term in self.terms.items()})
-        kept = set(self.order)
-        return self._collected(
-            (a + b, left * right) for a, left in self.terms.items() for b, right in other.terms.items() if a + b in kept
-        )
+        kept, pairs = set(self.order), product(self.terms.items(), other.terms.items())
+        return self.of(self.order, ((a + b, left * right) for (a, left), (b, right) in pairs if a + b in kept))
 
     def __pow__(self, exponent: int) -> Delayed:
         return raised(self, exponent)
@@ -117,9 +117,10 @@ def _order(queue: Queue, sojourn: bool, count: int) -> int:
 
 def _growth(ar: Arithmetic, queue: Queue, t: float, factors: int) -> tuple[float, float]:
     """b and e such that no term exceeds 2**e·exp(b·x) at x. A uniform law's two pieces are each larger than it is."""
-    uniforms = [(p, part) for p, part in queue.service._components if isinstance(part, Uniform)]
-    steepness = sum(float(ar.value(2 * p / (part.high - part.low))) for p, part in uniforms)
-    if queue.capacity and any(part.low == 0 for _, part in uniforms):
+    densities = ((p, part) for p, part in queue.service._components if isinstance(part, Continuous))
+    flat = [(p, part) for p, part in densities if part._flat_density is not None]
+    steepness = sum(float(ar.value(2 * p * part._flat_density)) for p, part in flat)
+    if queue.capacity and any(part._support[0] == 0 for _, part in flat):
         factors += queue.capacity
     rates = 2 * float(ar.value(queue.arrival_rate)) * 2.0 ** np.arange(40)
     excesses = (factors + 1) * np.log2(1 + steepness / rates) + 8
@@ -133,9 +134,10 @@ def _inverted(
     """The chosen terms, whose t - c is in the second quarter of the period. Each is moved to end at its middle."""
     ar, middle = line.ar, line.period / 2
     for _ in range(_REFINEMENTS):
-        service = {sp.S.Zero: line.points * 0} | {c: b for c, b in pieces(queue.service, line).items() if c in order}
-        terms = tail_transform(ar, queue, sojourn, line.points, Delayed(order, service)).terms
-        moved = (terms[c] * line.exponential_sums(ar.number([c - t]) + middle, ar.number([1])) for c in chosen)
+        pieces = (piece for piece in queue.service._pieces(line) if piece[0] in order)
+        service = Delayed.of(order, [(sp.S.Zero, line.points * 0), *pieces])
+        terms = tail_transform(ar, queue, sojourn, line.points, service).terms
+        moved = (terms[c] * line.delay(c - t + middle) for c in chosen)
         values = FourierSeries(line, reduce(operator.add, moved)).at(sp.Rational(middle))
         value, settled = compared(values, math.inf, -depth)
         if settled:

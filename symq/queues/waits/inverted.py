@@ -18,7 +18,6 @@ import sympy as sp
 from symq import limits
 from symq.errors import PrecisionError
 from symq.laws.singularities import atom_count
-from symq.laws.spectra import spectrum
 from symq.quantities.arithmetics import Arithmetic, Numbers, Unresolved
 from symq.quantities.arithmetics.floats import Floats
 from symq.quantities.complex_numbers import Complex
@@ -48,7 +47,7 @@ def tail(ar: Arithmetic, queue: Queue, sojourn: bool, t: sp.Expr) -> Numbers:
     ar.estimate("the error of inverting the transform is estimated, not bounded")
     law, jumps = queue.service, ar.number(0)
     if sojourn or (ar.depth and atom_count(law)):
-        survival = law._survival(t, ())._node.compute(ar)  # refuses derivatives at an atom
+        survival = law._survival_at(ar, t)  # refuses derivatives at an atom
         jumps = found(ar, queue)[0] * survival if sojourn else jumps
     return _to_accuracy(ar, _Plan.of(ar, queue, sojourn, t), float(jumps.log2())) + jumps
 
@@ -160,7 +159,7 @@ def _deeper(plan: _Plan, depth: int, wanted: int, limit: int) -> int:
     if not plan.tilt and not plan.t.free_symbols:
         with Floats() as floats:
             queue = plan.fixed
-            size = float(queue.service._survival(plan.t, ())._node.compute(floats).log2())
+            size = float(queue.service._survival_at(floats, plan.t).log2())
             if queue.capacity is None:
                 decay = 2 * (1 - queue._load) / (queue.arrival_rate * queue.service._moment(2))
                 size = max(size, -float(decay * plan.t) / math.log(2)) if decay else size
@@ -226,7 +225,7 @@ def _series(
     ar: Arithmetic, queue: Queue, sojourn: bool, abscissa: Fraction, period: Fraction, side: int
 ) -> FourierSeries:
     line = Line(ar, abscissa, period, side)
-    return FourierSeries(line, tail_transform(ar, queue, sojourn, line.points, spectrum(queue.service, line)))
+    return FourierSeries(line, tail_transform(ar, queue, sojourn, line.points, queue.service._spectrum(line)))
 
 
 def _remembered(ar: Arithmetic, queue: Queue, function: Callable[..., Any], *args: Any) -> Any:

@@ -8,6 +8,7 @@ import numpy as np
 import sympy as sp
 
 from symq.errors import NoClosedForm
+from symq.laws.base import exit_rates
 from symq.quantities.arithmetics import Arithmetic, Numbers
 from symq.quantities.matrices import occupation_times, orbit
 from symq.quantities.partial_fractions import inverse_laplace
@@ -38,7 +39,7 @@ def _service(ar: Arithmetic, queue: Queue) -> tuple[Numbers, Numbers, Numbers]:
     """α, S and the exit rates."""
     assert queue.service._phases is not None
     initial, generator = queue.service._phases
-    return ar.number(initial), ar.number(generator), ar.number([sp.expand_mul(-sp.Add(*row)) for row in generator])
+    return ar.number(initial), ar.number(generator), ar.number(exit_rates(generator))
 
 
 def tails(ar: Arithmetic, queue: Queue, sojourn: bool, times: tuple[sp.Expr, ...]) -> Numbers:
