@@ -2,8 +2,7 @@
 
 from symq.io.plots.availability import availability
 from symq.io.plots.comparison import distributions as comparison
-from symq.io.plots.fits import density as fit_density
-from symq.io.plots.fits import tail as fit_tail
+from symq.io.plots.fits import fit_density, fit_tail
 from symq.io.plots.sweep import sweep
 from symq.io.plots.taylor import taylor_error, taylor_polynomial
 from symq.io.plots.truncation import error_against_level as truncation_error

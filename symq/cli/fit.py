@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import textwrap
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -42,10 +41,7 @@ def fit(
     """
     from symq.fitting.ranking import ranked
     from symq.io import tables
-    from symq.io.plots import style
 
-    if plot is not None:
-        style.check_path(plot)
     measured = files.read(file, column)
     fits = ranked(measured.law, method, family and [name for names in family for name in names.split(",")])
     if plot is not None:
@@ -55,13 +51,13 @@ def fit(
 
 
 def _draw(fits: Fits, measured: Measured, path: str) -> None:
-    from symq.io.plots import fits as pictures
     from symq.io.plots import style
+    from symq.io.plots.fits import fit_density, fit_tail
 
     label = "time" if measured.unit is None else f"time ({measured.unit})"
     with style.picture(path, panels=2) as (left, right):
-        pictures.density(fits, ax=left, label=label)
-        pictures.tail(fits, ax=right, label=label)
+        fit_density(fits, ax=left, label=label)
+        fit_tail(fits, ax=right, label=label)
 
 
 def _moments(law: Law) -> dict[str, Any]:
@@ -124,6 +120,7 @@ def _report(fits: Fits, measured: Measured) -> dict[str, Any]:
 
 
 def _text(report: dict[str, Any]) -> str:
+    from symq.cli import reports
     from symq.io import tables
 
     said = {key: tables.cell(value) for key, value in report.items() if key not in ("fits", "skipped", "notes")}
@@ -136,13 +133,15 @@ def _text(report: dict[str, Any]) -> str:
     keys = ("family", "aic", "ks_distance", "mean", "scv")
     remarks = [*(f"No {name}: {reason}." for name, reason in report["skipped"].items()), *report["notes"].values()]
     parts = [
-        f"{report['samples']:,} times{column}{unit}\n"
-        f"mean {said['mean']}, SCV {said['scv']}, largest {said['largest']}{zeros}\n"
-        f"fitted by {order}",
+        reports.said_back(
+            f"{report['samples']:,} times{column}{unit}",
+            f"mean {said['mean']}, SCV {said['scv']}, largest {said['largest']}{zeros}",
+            f"fitted by {order}",
+        ).rstrip(),
         tables.table(
-            [("", "family", "AIC", "KS", "mean", "SCV"), *((rank, *map(row.get, keys)) for rank, row in fits)]
+            [("", "family", "AIC", "KS", "mean", "SCV"), *((rank, *map(row.get, keys)) for rank, row in fits)], keys=2
         ),
         tables.table((rank, row["law"]) for rank, row in fits),
-        "\n".join(textwrap.fill(remark, 80) for remark in remarks),
+        "\n".join(map(tables.paragraph, remarks)),
     ]
     return "\n\n".join(filter(None, parts))

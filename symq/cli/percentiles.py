@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Annotated, Any
 
-from symq.cli.options import OutputFlags, number, text_option
+from symq.cli.options import OutputFlags, constant, text_option
 from symq.errors import InvalidInput, NotCertifiable, PrecisionError, UnsupportedModel
 
 if TYPE_CHECKING:
@@ -76,10 +76,10 @@ def _percentiles(texts: list[str]) -> dict[str, tuple[str, sp.Expr]]:
 
 
 def _numbers(flag: str, texts: list[str]) -> list[sp.Expr]:
-    values = [number(flag, part) for text in texts for part in text.split(",")]
+    values = [constant(flag, part) for text in texts for part in text.split(",")]
     for value in values:
-        if value.free_symbols or value < 0:
-            raise InvalidInput(f"{flag} must be a number that is not negative, got {value}")
+        if value < 0:
+            raise InvalidInput(f"{flag} must not be negative, got {value}")
     return values
 
 

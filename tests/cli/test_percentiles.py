@@ -40,7 +40,7 @@ def test_slow_methods_wait_to_be_asked(run):
         ("--percentile", 100, "below 100"),
         ("--percentile", 0.99, "write 99"),
         ("--percentile", "p", "must be a number"),
-        ("--wait-tail", -1, "not negative"),
+        ("--wait-tail", -1, "not be negative"),
     ],
 )
 def test_bad_values_are_explained(run, flag, value, said):

@@ -9,9 +9,8 @@ from hypothesis import strategies as st
 from matplotlib.figure import Figure
 from scipy import stats
 
-from symq import Deterministic, Empirical, InvalidInput, Queue, fit, parse_law
+from symq import Deterministic, Empirical, InvalidInput, Queue, fit, parse_law, plots
 from symq.fitting.ranking import FAMILIES, ranked
-from symq.io.plots import fits as pictures
 from symq.testing import assert_close
 
 SIX_DIGITS = 5e-6
@@ -163,8 +162,8 @@ def test_bad_input(samples, options, message):
 def test_pictures_show_the_data_and_the_best_laws():
     fits = fit(TIMES)
     left, right = Figure().subplots(1, 2)
-    measured, best, _ = pictures.tail(fits, ax=right, best=2).lines
+    measured, best, _ = plots.fit_tail(fits, ax=right, best=2).lines
     assert measured.get_xydata()[-1].tolist() == [TIMES.max(), 0]
     time, share = best.get_xydata()[300]
     assert_close(share, fits[0].law.survival(time), rel=1e-9)
-    assert_close(np.trapezoid(*pictures.density(fits, ax=left).lines[0].get_data()[::-1]), 0.99, rel=0.02)
+    assert_close(np.trapezoid(*plots.fit_density(fits, ax=left).lines[0].get_data()[::-1]), 0.99, rel=0.02)

@@ -11,13 +11,11 @@ from symq.fitting.ranking import as_sample
 from symq.io.plots import style
 from symq.quantities.inputs import whole
 
-__all__ = ["density", "tail"]
-
 _DATA_COLOUR = "#BBBBBB"
 _STEPS = 2_000
 
 
-def density(fits: Fits, *, best: int = 4, label: str = "time", ax: Any = None) -> Any:
+def fit_density(fits: Fits, *, best: int = 4, label: str = "time", ax: Any = None) -> Any:
     """A histogram of the times under the densities of the `best` fits. It shows the body of the law."""
     sample = as_sample(fits.samples)
     positive = sample.positive
@@ -35,7 +33,7 @@ def density(fits: Fits, *, best: int = 4, label: str = "time", ax: Any = None) -
     return ax
 
 
-def tail(fits: Fits, *, best: int = 4, label: str = "time", ax: Any = None) -> Any:
+def fit_tail(fits: Fits, *, best: int = 4, label: str = "time", ax: Any = None) -> Any:
     """P(S > t) of the times and of the `best` fits, on a log scale. It shows the long times, which fill a queue."""
     sample = as_sample(fits.samples)
     longer = (sample.size - np.cumsum(sample.counts)) / sample.size
