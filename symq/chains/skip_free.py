@@ -22,8 +22,6 @@ from symq.quantities.arithmetics import Arithmetic, Numbers
 from symq.quantities.arithmetics.float_kernels import growth_rate
 from symq.quantities.arithmetics.series import layers
 
-_FIRST_TRY = 48
-
 
 @dataclass(frozen=True)
 class SkipFree:
@@ -35,15 +33,23 @@ class SkipFree:
 
     @cached_property
     def _renewal(self) -> Numbers:
-        """u_j/a_0, where u is the renewal sequence of the kernel T_{d+1}/a_0."""
-        scale = 1 / self.counts.probabilities[0]
-        return (self.counts.tails[2:] * scale).renewal(self.states) * scale
+        """The renewal sequence u of the kernel T_{d+1}/a_0."""
+        return (self.counts.tails[2:] * self._scale).renewal(self.states)
+
+    @cached_property
+    def _scale(self) -> Numbers:
+        return 1 / self.counts.probabilities[0]
+
+    @cached_property
+    def flows(self) -> Numbers:
+        """a_0 x_j, proportional to the stationary law. Beyond x_1 the forcing is the kernel, so it is u_{j-1}."""
+        parts = [self.counts.probabilities[:1], self.counts.tails[1:2], self._renewal[1:-1]]
+        return self.ar.concatenate(parts)[: self.states]
 
     @cached_property
     def weights(self) -> Numbers:
-        """x_j, proportional to the stationary law. Beyond x_1 the forcing is the kernel, so x_j = u_{j-1}/a_0."""
-        first = self.counts.tails[1:2] / self.counts.probabilities[0]
-        return self.ar.concatenate([[1], first, self._renewal[1:-1]])[: self.states]
+        """x_j."""
+        return self.ar.concatenate([[1], self.flows[1:] * self._scale])
 
     def tails(self, states: np.ndarray) -> Numbers:
         """P(X > k) of the stable chain that is not cut off: a_0 P_k = E_k + Σ_{0<m<k} T_{m+1} P_{k-m}, P_0 = E_0."""
@@ -52,15 +58,15 @@ class SkipFree:
             return excesses[states]
         if len(states) == 1:
             reach = min(top, len(excesses) - 1)
-            return excesses[1 : reach + 1].dot(self._renewal[top - reach : top][::-1])[None]
-        return self.ar.concatenate([excesses[:1], self._renewal.convolve(excesses[1:], top)])[states]
+            return excesses[1 : reach + 1].dot(self._renewal[top - reach : top][::-1])[None] * self._scale
+        return self.ar.concatenate([excesses[:1], self._renewal.convolve(excesses[1:] * self._scale, top)])[states]
 
     def overshoot(self) -> Numbers:
-        """Σ_i x_i E(max(i-1, 0) + A - top)⁺: how far the steps would carry the chain past its top state."""
+        """Σ_i flows[i]·E(max(i-1, 0) + A - top)⁺: how far the steps would carry the chain past its top state."""
         excesses, top = self.counts.excesses, self.states - 1
         reach = min(top, len(excesses) - 1)
-        from_busy = self.weights[top - reach + 1 :].dot(excesses[1 : reach + 1][::-1])
-        return from_busy + excesses[top] if reach == top else from_busy
+        from_busy = self.flows[top - reach + 1 :].dot(excesses[1 : reach + 1][::-1])
+        return from_busy + self.flows[0] * excesses[top] if reach == top else from_busy
 
 
 def solve(ar: Arithmetic, counts: Callable[[int], Counts], ratio: Callable[[int], Numbers], states: int) -> SkipFree:
@@ -69,7 +75,8 @@ def solve(ar: Arithmetic, counts: Callable[[int], Counts], ratio: Callable[[int]
     `counts(n)` lists n of them, and `ratio(j)` is an upper estimate of T_{k+1}/T_k for k ≥ j.
     """
     ar.check_length(states, limits.FORMULA_STATES)
-    n = states if ar.is_exact or ar.proves or states <= 2 * _FIRST_TRY else min(states, _FIRST_TRY + ar.total_order)
+    first = 40 + ar.bits // 7 + ar.total_order  # enough for constant service at an ordinary load
+    n = states if ar.is_exact or ar.proves or states <= max(first, 96) else first
     while True:
         known = counts(n)
         if n == states:
@@ -84,18 +91,17 @@ def _terms_needed(counts: Counts, ratio: Numbers, bits: float) -> int:
     # A derivative may have a heavier tail than the value, as in the weight of a rare part of a mixture.
     tails = layers(counts.tails[2:]).point_log2()
     kernel, decay = tails[:, 0] - counts.probabilities[0].point_log2(), np.minimum(ratio.point_log2(), 0)
+    steps = np.arange(1.0, len(kernel) + 1)[:, None, None]
     for refinements in (0, 60):  # a growth that is too low is quicker to find, and only asks for more terms
         growth = growth_rate(kernel, refinements)
-        with np.errstate(all="ignore"):
-            fall = growth - decay
-            tilted = tails - np.arange(1, len(kernel) + 1)[:, None, None] * growth
-            last = np.fmax.reduce(tilted[-1] - tilted.max(axis=0), axis=0, initial=-np.inf)
-            rest = last - 2 * np.log2(-np.expm1(-fall * math.log(2)))
-            more = np.where(fall > 0, (rest + bits) / fall, np.inf)
-        most = np.where(np.isneginf(last), 0, np.where(np.isnan(more), np.inf, more)).max()
-        if most <= 0:
+        with np.errstate(all="ignore"):  # fmax passes over the NaN of a tail that is zero
+            fall, tilted = np.maximum(growth - decay, 0), tails - steps * growth
+            last = tilted[-1] - np.maximum.reduce(tilted)
+            rest = last - 2 * np.log2(-np.expm1(fall * -math.log(2)))
+            more = float(np.fmax.reduce((rest + bits) / fall, axis=None, initial=0.0))
+        if not more:
             break
-    return len(counts) + math.ceil(min(max(most, 0), 1e9))
+    return len(counts) + math.ceil(min(more, 1e9))
 
 
 def transition_matrix(counts: Counts) -> Numbers:

@@ -20,6 +20,7 @@ from symq.quantities.formulas import Formula
 _x, _j = sp.symbols("x j", positive=True)
 _POISSON_RATIO = Formula((_x, _j), _x / _j)
 _OFFSETS = np.array([0, *(int(4 * 1.25**i) for i in range(80))])  # the numbers of further terms that are tried
+_GAPS = np.diff(_OFFSETS)
 
 
 @dataclass(frozen=True)
@@ -66,15 +67,16 @@ def by_extension(
     """
     if ar.is_exact or (ar.proves and ar.depth):
         return by_subtraction(probabilities(n), mean)
-    offsets = _OFFSETS[: np.searchsorted(_OFFSETS, 4 * n + 20 * ar.bits) + 1]
-    ratios = ratio(ar.plain, n + offsets)
-    falls = np.minimum(ratios.point_log2()[:-1].max(axis=-1), 0)
-    (enough,) = np.nonzero(np.cumsum(np.maximum(falls, -1e9) * np.diff(offsets)) < -ar.bits - 16)
-    if not len(enough):
+    tried = min(int(_OFFSETS.searchsorted(4 * n + 20 * ar.bits)), len(_GAPS))
+    ratios = ratio(ar.plain, n + _OFFSETS[: tried + 1])
+    falls = np.minimum(np.maximum.reduce(ratios.point_log2()[:-1], axis=-1), 0)
+    enough = np.add.accumulate(np.maximum(falls, -1e9) * _GAPS[:tried]) < -ar.bits - 16
+    if not enough[-1]:
         return by_subtraction(probabilities(n), mean)
-    extra = int(offsets[enough[0] + 1]) + ar.total_order  # λʲ may be negligible, and its derivatives not
+    chosen = int(enough.argmax()) + 1
+    extra = int(_OFFSETS[chosen]) + ar.total_order  # λʲ may be negligible, and its derivatives not
     terms = probabilities(n + extra + 1)
-    beyond, last, bound = terms[n:], terms[-1].majorant(), ar.number(ratios[enough[0] + 1])
+    beyond, last, bound = terms[n:], terms[-1].majorant(), ar.number(ratios[chosen])
     stretch = 1 / (1 - bound)
     rest = last * stretch
     excess = beyond.dot(ar.number(np.arange(extra + 1))).widened(rest * (extra + stretch))

@@ -18,14 +18,16 @@ def exact(value: Any, name: str = "value") -> sp.Expr:
     """A finite real number or expression as an exact SymPy expression."""
     if isinstance(value, sp.Expr):
         return _exact_expression(value, name)
+    if type(value) is int:
+        return _rational(value, 1, name)
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value[()]
     if isinstance(value, bool | np.bool_):
         raise InvalidInput(f"{name} must be a number, got {value}")
+    if isinstance(value, (float, np.floating, Decimal)):
+        return _decimal(Decimal(str(value)), name)
     if isinstance(value, numbers.Rational):
         return _rational(int(value.numerator), int(value.denominator), name)
-    if isinstance(value, float | np.floating | Decimal):
-        return _decimal(Decimal(str(value)), name)
     if hasattr(value, "_mpf_"):
         sign, mantissa, exponent, size = value._mpf_
         if not mantissa and exponent:
@@ -123,9 +125,10 @@ def _entries(values: Any) -> np.ndarray:
 
 
 def _rational(numerator: int, denominator: int, name: str) -> sp.Rational:
+    """From a ratio in lowest terms."""
     bits = max(numerator.bit_length(), denominator.bit_length())
     limits.check(bits * math.log10(2), limits.NUMBER_DIGITS, f"the number of digits in {name}")
-    return sp.Rational(numerator, denominator)
+    return sp.Rational.from_coprime_ints(numerator, denominator)
 
 
 def _decimal(value: Decimal, name: str) -> sp.Rational:

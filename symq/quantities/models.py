@@ -23,13 +23,14 @@ class Model:
     """Its `_fields` define it. Equality, substitution, pickling and the checks on its parameters follow from them."""
 
     _fields: ClassVar[tuple[str, ...]] = ()
+    _values: tuple[Any, ...]
     _open: tuple[Condition, ...]
     """The conditions that wait for a symbol's value."""
 
     def _assign(self, *values: Any) -> None:
-        vars(self).update(zip(self._fields, values, strict=True))
-        conditions = (*self._inherited(), *self._conditions())
-        vars(self)["_open"] = tuple(dict.fromkeys(c for c in conditions if c.free_symbols))
+        vars(self).update(zip(self._fields, values, strict=True), _values=values)
+        waiting = [condition for condition in (*self._inherited(), *self._conditions()) if condition._open]
+        vars(self)["_open"] = tuple(dict.fromkeys(waiting)) if waiting else ()
 
     @classmethod
     def _from_fields(cls, *values: Any) -> Self:
@@ -42,11 +43,7 @@ class Model:
         return ()
 
     def _inherited(self) -> Iterable[Condition]:
-        return (condition for part in models_in(self._values) for condition in part._open)
-
-    @property
-    def _values(self) -> tuple[Any, ...]:
-        return tuple(vars(self)[name] for name in self._fields)
+        return [condition for part in models_in(self._values) for condition in part._open]
 
     def _substitute(self, values: Values) -> Self:
         return self._from_fields(*substitute(self._values, values))
@@ -109,7 +106,7 @@ class Condition(Model):
         self._assign(expr, signs, message, shown, error)
 
     def _assign(self, *values: Any) -> None:
-        vars(self).update(zip(self._fields, values, strict=True))
+        vars(self).update(zip(self._fields, values, strict=True), _values=values)
         if self._fails():
             raise self.error(self.message.format(*map(show, self.shown)))
         vars(self)["_open"] = (self,) if self.free_symbols else ()

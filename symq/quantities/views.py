@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Callable
 from decimal import Decimal
 from typing import Any
@@ -23,7 +24,7 @@ from symq.quantities.results import BITS_PER_DIGIT, Digits, Interval, directed, 
 from symq.quantities.symbols import names
 
 SMALLEST = 2.0**-1022
-_LARGEST = np.finfo(float).max
+_LARGEST = sys.float_info.max
 _ROUNDING_GUARD = 30  # bits beyond the last digit, so that it is the correctly rounded one
 
 
@@ -45,6 +46,8 @@ def floats(node: Node) -> np.ndarray:
 def trusted(numbers: FloatNumbers, allowed: float) -> tuple[np.ndarray, np.ndarray]:
     """Plain floats, and which of them keep the promise."""
     values = numbers.in_range()
+    if values.size == 1 and type(numbers.error) is float and SMALLEST <= abs(values.item()) <= _LARGEST:
+        return values, np.array(numbers.error <= allowed, ndmin=values.ndim)
     size = np.abs(values)
     below = (size < SMALLEST / 4) & (numbers.error < 3)
     good = below | ((numbers.error <= allowed) & (size <= _LARGEST))

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from symq.queues.queue import Queue
 
 _rate, _mean, _second = sp.symbols("lambda m_1 m_2", positive=True)
-POLLACZEK_KHINCHINE = Formula((_rate, _mean, _second), _rate * _second / (1 - _rate * _mean) / 2)
+POLLACZEK_KHINCHINE = Formula((_rate, _mean, _second), lambda: _rate * _second / (1 - _rate * _mean) / 2)
 
 
 @shared
@@ -113,4 +113,4 @@ class MG1N(SingleServer, FiniteSolver):
 def finite_solution(ar: Arithmetic, queue: Queue) -> FiniteSolution:
     chain = recursion(ar, queue, queue.capacity or 0)
     lost = None if chain.counts.last_excess is None else chain.overshoot()
-    return FiniteSolution(ar.number(queue.arrival_rate), 1, chain.weights, lost)
+    return FiniteSolution(ar.number(queue.arrival_rate), 1, chain.flows, lost)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import math
 import operator
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable, Hashable, Sequence
 from fractions import Fraction
 from functools import reduce
@@ -19,9 +19,10 @@ from symq.caching import cached_property
 from symq.errors import InvalidInput, NotCertifiable
 from symq.quantities.formulas import compiled
 from symq.quantities.signs import exact_sign
-from symq.quantities.symbols import substitute
+from symq.quantities.symbols import substitute, symbols_in
 
 Shape = tuple[int, ...]
+_WHOLE = (int, type(sp.S.Zero), type(sp.S.One))
 
 
 class Unresolved(Exception):
@@ -32,7 +33,7 @@ class Pointwise(Exception):
     """The step differs between parameter points. The view takes them one at a time."""
 
 
-class Numbers(ABC):
+class Numbers:  # no ABC, whose isinstance would cost more than most operations
     """An immutable array in one arithmetic, which broadcasts like NumPy's.
 
     Operators also take ints, fractions, SymPy expressions and NumPy arrays. A float is taken at its binary value, so
@@ -137,14 +138,20 @@ class Numbers(ABC):
     def _with(self, other: Any) -> tuple[Numbers, Numbers]:
         if type(other) is type(self) and other.ar.depth == self.ar.depth:
             return self, other
-        ar = other.ar if isinstance(other, Numbers) and other.ar.depth > self.ar.depth else self.ar
+        if not isinstance(other, Numbers):
+            return self, self.ar.number(other)
+        ar = other.ar if other.ar.depth > self.ar.depth else self.ar
         return ar.number(self), ar.number(other)
 
     def __add__(self, other: Any) -> Numbers:
+        if type(other) in _WHOLE and other == 0:
+            return self
         left, right = self._with(other)
         return left._add(right)
 
     def __mul__(self, other: Any) -> Numbers:
+        if type(other) in _WHOLE and other == 1:
+            return self
         left, right = self._with(other)
         return left._multiply(right)
 
@@ -312,7 +319,7 @@ class Numbers(ABC):
         return single_point(self.point_log2())
 
 
-class Arithmetic(ABC):
+class Arithmetic:
     """Makes `Numbers`, and knows the values of the symbols that are still free."""
 
     bits: int
@@ -326,7 +333,7 @@ class Arithmetic(ABC):
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:  # noqa: B027
+    def __exit__(self, *_: object) -> None:
         pass
 
     @property
@@ -387,12 +394,12 @@ class Arithmetic(ABC):
         """A number, a SymPy expression or matrix, or an array or nested list of them."""
         if isinstance(value, Numbers):
             return value
-        if type(value) is np.ndarray and value.dtype != object:
-            return self.binary(value)
-        if isinstance(value, (int, Fraction)):
-            return self.rational(value.numerator, value.denominator)
         if isinstance(value, sp.Rational):
             return self.rational(value.p, value.q)
+        if type(value) is np.ndarray and value.dtype != object:
+            return self.binary(value)
+        if isinstance(value, int) or type(value) is Fraction:
+            return self.rational(value.numerator, value.denominator)
         if isinstance(value, sp.MatrixBase):
             return self.number(value.tolist())
         if isinstance(value, sp.Expr):
@@ -422,7 +429,10 @@ class Arithmetic(ABC):
 
     def stack(self, items: Sequence[Any]) -> Numbers:
         rows = [self.number(item) for item in items]
-        shape = np.broadcast_shapes(*{row.shape for row in rows})
+        if len(rows) == 1:
+            return rows[0][None]
+        shapes = {row.shape for row in rows}
+        shape = shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
         return self._concatenate([(row if row.shape == shape else row.broadcast_to(shape))[None] for row in rows])
 
     def where(self, mask: np.ndarray, chosen: Any, other: Any) -> Numbers:
@@ -438,6 +448,10 @@ class Arithmetic(ABC):
     def value(self, expr: sp.Expr) -> sp.Expr:
         """The exact value of a parameter expression at the point being computed."""
         return substitute(expr, self.point) if self.point else expr
+
+    def at_point(self, item: Any) -> Any:
+        """An expression, a model or a tuple of them, with the values that their symbols have in this run."""
+        return substitute(item, {symbol: self.value(symbol) for symbol in symbols_in(item)})
 
     def sign(self, expr: sp.Expr, *, smooth: bool = False) -> int:
         """The exact sign of a parameter expression.
@@ -462,7 +476,7 @@ class Arithmetic(ABC):
         if self.proves:
             raise NotCertifiable(f"no proof: {step}; evalf gives confirmed digits instead")
 
-    def check_length(self, length: int, limit: int = limits.FORMULA_ENTRIES) -> None:  # noqa: B027
+    def check_length(self, length: int, limit: int = limits.FORMULA_ENTRIES) -> None:
         """Refuse, before any work, a formula that is built from this many values. Numbers have no such limit."""
 
     # Guard digits

@@ -1,6 +1,8 @@
 """The loops of the float arithmetic, on bare NumPy arrays."""
 
 import math
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +18,28 @@ _DIRECT_WORK = 2 * 10**9
 def rounding(terms: int) -> float:
     """The relative error allowed for a sum of this many terms of one sign."""
     return ROUNDOFF * (1 + math.sqrt(terms) / 2)
+
+
+def none_negative(values: np.ndarray) -> bool:
+    return not values.size or values.item(values.argmin()) >= 0
+
+
+def joiner(parts: list[np.ndarray], axis: int) -> Callable[[Sequence[Any]], np.ndarray]:
+    """Concatenation, along the first or the last axis, of anything that broadcasts to these parts or more points."""
+    shape, places, end = list(parts[0].shape), [], 0
+    for part in parts:
+        start, end = end, end + part.shape[axis]
+        places.append((..., slice(start, end)) if axis else slice(start, end))
+        shape[-1] = max(shape[-1], part.shape[-1])
+    shape[axis] = end
+
+    def joined(items: Sequence[Any]) -> np.ndarray:
+        whole = np.empty(shape)
+        for place, item in zip(places, items, strict=True):
+            whole[place] = item
+        return whole
+
+    return joined
 
 
 def scaled(mantissa: np.ndarray, exponent: np.ndarray) -> np.ndarray:

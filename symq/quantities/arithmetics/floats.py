@@ -51,17 +51,19 @@ class FloatNumbers(Numbers):
                 value, exponent = scaled(value, exponent), None
         return FloatNumbers(self.ar, value, error, positive, exponent)
 
-    def _signed(self, value: np.ndarray, absolute_error: np.ndarray, exponent: Any = None) -> FloatNumbers:
+    def _signed(self, value: np.ndarray, absolute_error: Error, exponent: Any = None) -> FloatNumbers:
         """A result that may have cancelled. One lost in its error is stored as that error, never as an exact zero."""
-        if value.size == 1 and exponent is None and (size := abs(value.item())) > (spread := absolute_error.item()):
-            return FloatNumbers(self.ar, value, spread / size, value.item() > 0)
+        if value.size == 1 and exponent is None:
+            number, spread = value.item(), absolute_error if type(absolute_error) is float else absolute_error.item()
+            if abs(number) > spread:
+                return FloatNumbers(self.ar, value, spread / abs(number), number > 0)
         size = np.abs(value)
         lost = absolute_error > size
         if lost.any():
             error = np.where(lost, 2.0, absolute_error / np.where(size == 0, 1.0, size))
             return self._result(np.where(lost, absolute_error, value), error, False, exponent)
         error = absolute_error / np.maximum(size, 5e-324)
-        return self._result(value, error, bool(value.min(initial=0.0) >= 0), exponent)
+        return self._result(value, error, kernels.none_negative(value), exponent)
 
     def _split(self) -> tuple[np.ndarray, np.ndarray]:
         if self.exponent is not None:
@@ -90,16 +92,23 @@ class FloatNumbers(Numbers):
     def points(self) -> int:
         return self.value.shape[-1]
 
+    def __len__(self) -> int:
+        return self.value.shape[:-1][0]
+
     def __getitem__(self, key: Any) -> FloatNumbers:
-        return self._arranged(lambda part: part[key])
+        error = self.error if type(self.error) is float else self.error[key]
+        exponent = None if self.exponent is None else self.exponent[key]
+        return FloatNumbers(self.ar, self.value[key], error, self.positive, exponent)
 
     def reshape(self, shape: Shape) -> FloatNumbers:
-        return self._arranged(lambda part: part.reshape((*shape, self.points)))
+        return self if shape == self.shape else self._arranged(lambda part: part.reshape((*shape, self.points)))
 
     def transpose(self, axes: Shape) -> FloatNumbers:
         return self._arranged(lambda part: part.transpose((*axes, len(axes))))
 
     def broadcast_to(self, shape: Shape) -> FloatNumbers:
+        if math.prod(shape) == math.prod(self.shape) and shape[len(shape) - self.ndim :] == self.shape:
+            return self.reshape(shape)
         return self._arranged(lambda part: np.broadcast_to(part, (*shape, self.points)))
 
     def point(self, index: int) -> FloatNumbers:
@@ -107,7 +116,7 @@ class FloatNumbers(Numbers):
 
     def __neg__(self) -> FloatNumbers:
         value = -self.value
-        positive = not self.positive and bool((value >= 0).all())
+        positive = not self.positive and kernels.none_negative(value)
         return FloatNumbers(self.ar, value, self.error, positive, self.exponent)
 
     def __abs__(self) -> FloatNumbers:
@@ -130,7 +139,10 @@ class FloatNumbers(Numbers):
             worst = max(self.error, other.error)
             if worst < (_HASTY_ERROR if self.ar.hasty else 4 * ROUNDOFF):
                 return self._result(total, worst + ROUNDOFF, True, scale)
-        error = np.abs(left) * self.error + np.abs(right) * other.error + np.abs(total) * ROUNDOFF
+        parts: Any = (left, right, total)
+        if total.size == 1 and type(self.error) is float and type(other.error) is float and abs(total.item()) > TINY:
+            parts = left.item(), right.item(), total.item()  # Python's floats are faster, and cannot underflow here
+        error = abs(parts[0]) * self.error + abs(parts[1]) * other.error + abs(parts[2]) * ROUNDOFF
         return self._signed(total, error, scale)
 
     def _multiply(self, other: FloatNumbers) -> Numbers:
@@ -161,7 +173,9 @@ class FloatNumbers(Numbers):
             return self.error if self.error < 2**-10 else math.inf
         return np.where(self.error < 2**-10, self.error, math.inf)
 
-    def _exponent_error(self, value: np.ndarray) -> np.ndarray:
+    def _exponent_error(self, value: np.ndarray) -> Error:
+        if value.size == 1 and type(self.error) is float and (small := abs(value.item()) * self.error) < 2**-10:
+            return small
         with np.errstate(under="ignore"):
             error = np.abs(value) * self.error
         return np.where(error < 2**-10, error, error + self._small_error())
@@ -215,7 +229,7 @@ class FloatNumbers(Numbers):
         return super()._power(exponent)
 
     def _sum(self) -> Numbers:
-        return self._totals(lambda terms: terms.sum(axis=0))
+        return self._totals(np.add.reduce)
 
     def dot(self, other: Any) -> Numbers:
         if self.points > 1 and self.ndim == 1 and isinstance(other, FloatNumbers) and self.positive and other.positive:
@@ -238,13 +252,14 @@ class FloatNumbers(Numbers):
             return self._totals_aligned(add, scaled(mantissa, exponent - scale), scale)
 
     def _totals_aligned(self, add: Callable[[np.ndarray], np.ndarray], terms: np.ndarray, scale: Any) -> FloatNumbers:
-        error = self.error + rounding(len(terms))
-        if self.positive and type(error) is float:
-            return self._result(add(terms), error, True, scale)
-        if self.positive:
-            total = add(terms)
-            return self._result(total, add(terms * error) / np.maximum(total, 5e-324), True, scale)
-        return self._signed(add(terms), add(np.abs(terms) * error), scale)
+        total, own = add(terms), rounding(len(terms))
+        if not self.positive:
+            return self._signed(total, add(np.abs(terms) * (self.error + own)), scale)
+        if type(self.error) is float:
+            return self._result(total, self.error + own, True, scale)
+        if total.size == 1 and (size := total.item()) > TINY:
+            return self._result(total, float(np.vdot(terms, self.error)) / size + own, True, scale)
+        return self._result(total, add(terms * self.error) / np.maximum(total, 5e-324) + own, True, scale)
 
     def cumsum(self) -> Numbers:
         # One scale cannot serve every partial sum, and the rounding of a long running sum can drift.
@@ -282,8 +297,8 @@ class FloatNumbers(Numbers):
 
     def _moderate(self) -> bool:
         """Whether products of entries stay in range. BLAS does not say when they do not."""
-        size = np.abs(self.value)
-        return self.exponent is None and size.max() < 2.0**480 and not ((size < 2.0**-480) & (size > 0)).any()
+        scales = np.abs(np.frexp(self.value)[1])
+        return self.exponent is None and scales.item(scales.argmax()) < 480
 
     def _bilinear(self, other: FloatNumbers, product: Callable[..., np.ndarray], terms: int, *pair: Any) -> Any:
         """A sum of products, and its absolute error."""
@@ -389,7 +404,7 @@ class FloatNumbers(Numbers):
 
     def point_log2(self) -> np.ndarray:
         with np.errstate(divide="ignore"):
-            sizes = np.log2(np.abs(self.value))
+            sizes = np.log2(self.value if self.positive else np.abs(self.value))
         return sizes if self.exponent is None else sizes + self.exponent
 
     def point_signs(self) -> np.ndarray:
@@ -438,7 +453,7 @@ class Floats(Arithmetic):
 
     def binary(self, values: np.ndarray) -> Numbers:
         floats = values.astype(float)[..., None]
-        return FloatNumbers(self, floats, 0.0, bool(floats.min(initial=0.0) >= 0))
+        return FloatNumbers(self, floats, 0.0, kernels.none_negative(floats))
 
     def decimals(self, values: np.ndarray) -> Numbers:
         return self._decimals(values[..., None])
@@ -447,7 +462,7 @@ class Floats(Arithmetic):
         size = np.abs(values)
         subnormal = size.min(initial=1.0) < 2.3e-308 and ((size > 0) & (size < 2.3e-308)).any()
         error = np.where(size < 2.3e-308, 1.0, ROUNDOFF) if subnormal else ROUNDOFF
-        return FloatNumbers(self, values, error, bool(values.min(initial=0.0) >= 0))
+        return FloatNumbers(self, values, error, kernels.none_negative(values))
 
     def infinity(self) -> Numbers:
         raise Unresolved
@@ -475,21 +490,14 @@ class Floats(Arithmetic):
 
     def join(self, parts: list[Any], axis: int) -> FloatNumbers:
         """Concatenate along the first axis (0) or along the parameter points (-1)."""
-        points = max(part.points for part in parts)
-        shapes = [(*part.shape, points) for part in parts]
-
-        def joined(arrays: list[Any]) -> np.ndarray:
-            full = [a if getattr(a, "shape", 0) == s else np.full(s, a) for a, s in zip(arrays, shapes, strict=True)]
-            return np.concatenate(full, axis=axis)
-
-        errors = [part.error for part in parts]
-        uniform = all(type(error) is float for error in errors) and (self.hasty or max(errors) < 4 * ROUNDOFF)
+        values, errors = [part.value for part in parts], [part.error for part in parts]
+        joined, positive = kernels.joiner(values, axis), all(part.positive for part in parts)
+        uniform = set(map(type, errors)) == {float} and (self.hasty or max(errors) < 4 * ROUNDOFF)
         error = max(errors) if uniform else joined(errors)
-        positive = all(part.positive for part in parts)
         if all(part.exponent is None for part in parts):
-            return FloatNumbers(self, joined([part.value for part in parts]), error, positive)
+            return FloatNumbers(self, joined(values), error, positive)
         mantissas, exponents = zip(*(part._split() for part in parts), strict=True)
-        return FloatNumbers(self, joined(list(mantissas)), error, positive, joined(list(exponents)))
+        return FloatNumbers(self, joined(mantissas), error, positive, joined(exponents))
 
     # Most special functions go through balls, which know their errors at every argument and have no range.
 

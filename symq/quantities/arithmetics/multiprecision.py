@@ -172,6 +172,8 @@ class Multiprecision(PrecisionArithmetic):
         return 1 if self.bits // CONFIRMING_BITS % 2 else -1
 
     def _scalar(self, numerator: int, denominator: int) -> Any:
+        if denominator == 1:
+            return MP.make_mpf(libmp.from_int(numerator, MP.prec, "n"))
         return MP.make_mpf(libmp.from_rational(numerator, denominator, MP.prec, "n"))
 
     def infinity(self) -> Numbers:

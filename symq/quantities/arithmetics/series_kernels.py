@@ -29,11 +29,14 @@ def convolve(left: np.ndarray, right: np.ndarray, length: int, size: int) -> np.
 
 
 def renewal(kernel: np.ndarray, first: np.ndarray, size: int) -> np.ndarray:
-    """From the renewal sequence `first` of the constant terms: u_n = u_0·z·Σ_{i≥1} k_i u_{n-i}."""
-    length, kernels, rows = len(first), _polynomials(kernel.T[1:]).ravel(), [arb_poly(first.tolist())]
+    """From the renewal sequence `first` of the constant terms: u_n = Σ_{i≥1} (u_0·z·k_i) u_{n-i}.
+
+    The steep kernels enter once each, since FLINT is far faster on the level sequences that result.
+    """
+    length, rows = len(first), [arb_poly(first.tolist())]
+    kernels = _truncated(_polynomials(kernel.T[1:]).ravel() * vector([rows[0].left_shift(1)]), length)
     for n in range(size - 1):
-        forcing = _cauchy_term(kernels, rows, n).left_shift(1).truncate(length)
-        rows.append((rows[0] * forcing).truncate(length))
+        rows.append(_cauchy_term(kernels, rows, n).truncate(length))
     return _coefficients(rows, length).T
 
 
