@@ -23,7 +23,7 @@ from symq.quantities.models import non_negative, positive
 from symq.quantities.nodes import ExactZeros, Node
 from symq.quantities.quantity import Quantity, applied, computed, formula
 from symq.quantities.suprema import Supremum, require_inside, supremum
-from symq.quantities.symbols import names, power
+from symq.quantities.symbols import power, require_numbers
 
 SEARCHED_ORDERS = (6, 12, 24, 48)
 """The search for an order that reaches a tolerance goes in these steps, and stops after the last."""
@@ -115,15 +115,14 @@ class Expansion:
         return quantity.subs({self.symbol: self.symbol})._node
 
     def _supremum(self, quantity: Quantity, low: sp.Expr, high: sp.Expr, order: int) -> Supremum:
-        self._require_numbers("a bound")
+        require_numbers("a bound", self.coefficients)
         return supremum(self._in_symbol(quantity), self.symbol, low, high, order=order)
 
     def _bound(self, value: Quantity, method: str, constants: dict[str, Quantity]) -> Bound:
         return Bound(value=value, method=method, norm="l1" if self.quantity.shape else "absolute", constants=constants)
 
     def _require_numbers(self, purpose: str) -> None:
-        if symbols := self.coefficients.free_symbols:
-            raise InvalidInput(f"{purpose} needs a value for {names(symbols)}; give it with subs before expanding")
+        require_numbers(purpose, self.coefficients)
 
     # Display
 
@@ -183,7 +182,7 @@ def expand(
 
 
 def _least_order(start: Expansion, tolerance: sp.Expr, radius: sp.Expr, certify: bool) -> Expansion:
-    start._require_numbers("choosing the order")
+    require_numbers("choosing the order", start.coefficients)
     values = Quantity([start.quantity.subs({start.symbol: start.at + radius * t}) for t in _SAMPLES])
     tried, best = 0, math.inf
     for top in SEARCHED_ORDERS:

@@ -30,11 +30,16 @@ SPECIAL_FUNCTIONS = (
 class Formula:
     """An expression with its arguments in order, compiled on first use.
 
-    `formula(ar, *numbers)` evaluates it in an arithmetic, and `formula.at(*expressions)` stays in SymPy.
+    `formula(ar, *numbers)` evaluates it in an arithmetic, and `formula.at(*expressions)` stays in SymPy. At module
+    level, give a function that builds the expression, so that importing symq does not pay for it.
     """
 
-    def __init__(self, arguments: tuple[sp.Symbol, ...], expr: sp.Expr) -> None:
-        self.arguments, self.expr = arguments, expr
+    def __init__(self, arguments: tuple[sp.Symbol, ...], expr: sp.Expr | Callable[[], sp.Expr]) -> None:
+        self.arguments, self._source = arguments, expr
+
+    @cached_property
+    def expr(self) -> sp.Expr:
+        return self._source if isinstance(self._source, sp.Basic) else self._source()
 
     def __call__(self, ar: Arithmetic, *values: Any) -> Numbers:
         return self._compiled(ar, *map(ar.number, values))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import numbers
 import operator
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -22,6 +23,7 @@ from symq.quantities.arithmetics.exact import FULL_BUDGET, Exact, tidy
 from symq.quantities.derivatives import Coefficients
 from symq.quantities.inputs import exact, exact_array, whole
 from symq.quantities.nodes import Computed, ExactZeros, Expression, Method, Node, Selection, Stack, combine
+from symq.quantities.signs import exact_sign
 from symq.quantities.symbols import by_name, namesakes, power, substitute
 
 if TYPE_CHECKING:
@@ -30,6 +32,7 @@ if TYPE_CHECKING:
 SHOWN_DIGITS = 12
 _SHOWN_LENGTH = 400
 _SHOWN_BUDGET = 60_000
+_TIE_BUDGET = 10**7
 
 
 def _operator(function: Callable[[sp.Expr, sp.Expr], sp.Expr], *, reflected: bool = False) -> Any:
@@ -41,11 +44,20 @@ def _operator(function: Callable[[sp.Expr, sp.Expr], sp.Expr], *, reflected: boo
 
 def _comparison(holds: Callable[[int, int], bool]) -> Any:
     def method(self: Quantity, other: Any) -> bool:
-        if isinstance(other, float) and math.isinf(other):
+        if other is sp.oo or (isinstance(other, float) and math.isinf(other)):
             other = formula(sp.S(other))
-        return holds(views.sign((self - other)._scalar("a comparison")), 0)
+        if _is_infinite(self) and isinstance(other, Quantity) and _is_infinite(other):  # ∞ - ∞ has no sign
+            return holds(self._sign(), other._sign())
+        return holds((self - other)._sign(), 0)
 
     return method
+
+
+def _is_infinite(quantity: Quantity) -> bool:
+    return isinstance(node := quantity._node, Expression) and node.expr in (sp.oo, -sp.oo)
+
+
+_equal = _comparison(operator.eq)
 
 
 class Quantity(CantSympify):  # SymPy would round it through float(); now its operators defer to ours
@@ -167,6 +179,25 @@ class Quantity(CantSympify):  # SymPy would round it through float(); now its op
     __pow__, __rpow__ = _operator(power), _operator(power, reflected=True)
     __lt__, __le__ = _comparison(operator.lt), _comparison(operator.le)
     __gt__, __ge__ = _comparison(operator.gt), _comparison(operator.ge)
+
+    __hash__ = None  # type: ignore[assignment]
+
+    def __eq__(self, other: object) -> bool:
+        """Equality of values, as for the other comparisons. It raises PrecisionError where it cannot be decided."""
+        return _equal(self, other) if isinstance(other, Quantity | numbers.Number | sp.Expr) else NotImplemented
+
+    def _sign(self, *, proves: bool = False) -> int:
+        """The sign of a number. Only its closed form can show that it is zero."""
+        node = self._scalar("a comparison")
+        if isinstance(node, Expression) and node.expr.is_Rational:
+            return exact_sign(node.expr)
+        try:
+            return views.sign(node, proves=proves)
+        except PrecisionError as undecided:
+            try:
+                return exact_sign(self._derive(_TIE_BUDGET))
+            except SymqError:
+                raise undecided from None
 
     def __neg__(self) -> Quantity:
         return applied(operator.neg, self)

@@ -95,6 +95,12 @@ def names(symbols: Iterable[sp.Symbol]) -> str:
     return ", ".join(sorted({symbol.name for symbol in symbols}))
 
 
+def require_numbers(purpose: str, *items: Any) -> None:
+    """Refuse expressions, models or quantities that still hold symbols."""
+    if symbols := symbols_in(items):
+        raise InvalidInput(f"{purpose} needs a value for {names(symbols)}; write a number, or give one with subs")
+
+
 def _rebuild(expr: sp.Basic, values: Values) -> sp.Basic:
     if not expr.args:
         return values.get(expr, expr)

@@ -69,7 +69,11 @@ class Queue(Model):
             positive(rate, "the arrival rate")
             arrivals = Exponential._from_fields(rate)
         servers = whole(servers, "the number of servers", least=1, limit=limits.SERVERS)
-        if capacity is not None and capacity not in (math.inf, sp.oo):
+        if (
+            capacity is not None
+            and capacity is not sp.oo
+            and not (isinstance(capacity, float) and capacity == math.inf)
+        ):
             capacity = whole(capacity, "the capacity", least=1, limit=limits.STATES)
             if capacity < servers:
                 raise InvalidInput(f"the capacity counts those in service too, so it must be at least {servers}")
@@ -85,13 +89,13 @@ class Queue(Model):
     def _conditions(self) -> Iterable[Condition]:
         # The other families are positive by their own conditions, and their means may be slow to compare.
         for law, name in ((self.arrivals, "the mean time between arrivals"), (self.service, "the mean service time")):
-            if law._may_vanish and not (mean := law._moment(1)).has(sp.oo):
+            if law._may_vanish and ((mean := law._moment(1)).is_Rational or not mean.has(sp.oo)):
                 yield positive(mean, name)
 
     @cached_property
     def arrival_rate(self) -> sp.Expr:
         """Arrivals per unit of time, blocked ones included."""
-        return 1 / self.arrivals._moment(1)
+        return self.arrivals.rate if isinstance(self.arrivals, Exponential) else 1 / self.arrivals._moment(1)
 
     @property
     def kendall(self) -> str:
@@ -185,6 +189,12 @@ class Queue(Model):
         poisson = self.arrivals._kendall == "M"
         arrivals = f"arrival_rate={spell(self.arrival_rate)}" if poisson else f"arrivals={self.arrivals!r}"
         return f"<Queue {self.kendall}: {arrivals}, service={self.service!r}>"
+
+
+def require_queue(value: Any, name: str = "the first argument") -> Queue:
+    if not isinstance(value, Queue):
+        raise InvalidInput(f"{name} must be a Queue, got {type(value).__name__}")
+    return value
 
 
 def _at_times(measure: Callable[..., Quantity], t: Any) -> Quantity:

@@ -153,3 +153,14 @@ def test_threads_in_floats_and_in_balls_do_not_wait_on_each_other_forever():
     with ThreadPoolExecutor(4) as pool:
         for first, second in pool.map(solve, range(8), timeout=120):
             assert_close(first, second, rel=1e-9)
+
+
+def test_equality_is_of_values():
+    loss = Queue(arrival_rate=1, service=parse_law("exp(rate=2)"), capacity=10).blocking_probability()
+    assert loss == Fraction(1, 2047)
+    assert loss <= Fraction(1, 2047)
+    assert loss != Fraction(1, 2047) + Fraction(1, 10**900)
+    assert loss not in (None, "1/2047")
+    assert parse_law("pareto(1, 1)").mean() == float("inf")
+    with pytest.raises(InvalidInput, match="no value for lambda"):
+        assert md1(RATE, 3).blocking_probability() == 0

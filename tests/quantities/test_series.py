@@ -244,6 +244,6 @@ def test_symbols_are_matched_by_name():
 def test_sympy_does_not_round_a_quantity():
     tiny = sp.Integer(10) ** -900
     assert tiny < Quantity(tiny) * sp.pi
-    assert x != X
+    assert x == X
     with pytest.raises(sp.SympifyError):
         sp.sympify(Quantity(tiny))

@@ -19,13 +19,13 @@ if TYPE_CHECKING:
 _a, _x = sp.Dummy("a", positive=True), sp.Dummy("x", positive=True)
 _INCOMPLETE = ("uppergamma", "lowergamma")
 _SLOPES = {
-    "erf": Formula((_x,), sp.erf(_x).diff(_x)),
-    "erfc": Formula((_x,), sp.erfc(_x).diff(_x)),
-    "atan": Formula((_x,), sp.atan(_x).diff(_x)),
-    "tan": Formula((_x,), sp.cos(_x) ** -2),
-    "tanh": Formula((_x,), sp.cosh(_x) ** -2),
-    "uppergamma": Formula((_a, _x), sp.uppergamma(_a, _x).diff(_x)),
-    "lowergamma": Formula((_a, _x), sp.lowergamma(_a, _x).diff(_x)),
+    "erf": Formula((_x,), lambda: sp.erf(_x).diff(_x)),
+    "erfc": Formula((_x,), lambda: sp.erfc(_x).diff(_x)),
+    "atan": Formula((_x,), lambda: sp.atan(_x).diff(_x)),
+    "tan": Formula((_x,), lambda: sp.cos(_x) ** -2),
+    "tanh": Formula((_x,), lambda: sp.cosh(_x) ** -2),
+    "uppergamma": Formula((_a, _x), lambda: sp.uppergamma(_a, _x).diff(_x)),
+    "lowergamma": Formula((_a, _x), lambda: sp.lowergamma(_a, _x).diff(_x)),
 }
 _MOST_TERMS = 200_000
 
