@@ -51,10 +51,28 @@ def build(commands: Sequence[str] = COMMANDS) -> typer.Typer:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run a command and return its exit status."""
-    if arguments is None:
-        gc.set_threshold(100_000)  # importing SymPy makes many objects and no garbage
-    arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    """Run a command, by default that of this process, and return its exit status."""
+    try:
+        return _as_process(sys.argv[1:]) if arguments is None else _run(list(arguments))
+    except KeyboardInterrupt:
+        return INTERRUPTED
+
+
+def _as_process(arguments: list[str]) -> int:
+    """Imports make many objects and no garbage, so the collector is kept from scanning them, now and at exit."""
+    gc.disable()
+    if len(arguments) > 1 and not {"--help", "-h"} & set(arguments):
+        import_module("symq.queues")
+    gc.freeze()
+    gc.set_threshold(20_000)
+    gc.enable()
+    status = _run(arguments)
+    gc.freeze()
+    return status
+
+
+def _run(arguments: list[str]) -> int:
+    arguments = arguments or ["--help"]
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
@@ -65,7 +83,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except SymqError as error:
         tell(f"error: {error}")
         return BAD_INPUT if isinstance(error, InvalidInput) else NO_METHOD
-    except (KeyboardInterrupt, typer.Abort):
+    except typer.Abort:
         return INTERRUPTED
     except BrokenPipeError:
         return DONE

@@ -1,5 +1,6 @@
 """M/G/1/N against the best general-purpose routes. The rivals get the careful formula, not the textbook one."""
 
+import os
 import subprocess
 import sys
 
@@ -86,7 +87,8 @@ def half(trial):
 
 
 def process(*arguments):
-    return subprocess.run([sys.executable, *arguments], capture_output=True, check=True)
+    environment = {**os.environ, "PYTHONDONTWRITEBYTECODE": ""}  # an installed package has its byte code
+    return subprocess.run([sys.executable, *arguments], capture_output=True, check=True, env=environment)
 
 
 def apart(ours, theirs):
