@@ -67,8 +67,11 @@ class ArrivalIntegrals:
             start = end
         return ar.concatenate(parts)
 
-    def closure(self, n: int, *, finite_mean: bool) -> tuple[Numbers, Numbers | None]:
-        """P(A ≥ n) and E(A - n)⁺. Shorter times add their further terms, and in longer ones A ≥ n is all but sure."""
+    def closure(self, n: int, finite_mean: bool) -> Numbers:
+        """P(A ≥ n), and E(A - n)⁺ if the mean is finite.
+
+        Shorter times add their further terms, and in longer ones A ≥ n is all but sure.
+        """
         ar, depth = self.ar, (self.ar.bits + 12) * math.log(2)
         sure = n + depth + math.sqrt(depth**2 + 2 * n * depth)
         split = min((math.log(sure) - self._planned[0]) / self._planned[1], FAR / 2)
@@ -81,10 +84,10 @@ class ArrivalIntegrals:
                     _planner(self.log_density)(v).real + self._planned[1] * (v - split) for v in (split, split + 1)
                 )
             if not further > here - 1 and not here + math.log(sure) > tail.log2() * math.log(2) - depth:
-                return tail, excess if finite_mean else None
+                return ar.stack([tail, excess])
         powers = np.array([[0], [1]] if finite_mean else [[0]])
         means, weights = self._weighted(*gauss_rule(ar, self._log_integrand(powers, 0), max(split, self.lowest)))
-        return tail + weights.sum(), excess + weights.dot(means - n) if finite_mean else None
+        return ar.stack([tail + weights.sum(), excess + weights.dot(means - n) if finite_mean else 0])
 
     def beyond(self, x: Numbers, power: int, sign: int) -> Numbers:
         """E[x^j·exp(sign·x)] from this x on. Rules start at a float, so the step to it is a Taylor series."""

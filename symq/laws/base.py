@@ -22,7 +22,6 @@ from symq.quantities.inputs import exact, exact_array, exact_sequence, spell, wh
 from symq.quantities.models import Condition, Model, non_negative, positive
 from symq.quantities.nodes import Method
 from symq.quantities.quantity import Quantity, computed, formula, stacked
-from symq.quantities.symbols import substitute
 
 if TYPE_CHECKING:
     from symq.quantities.complex_numbers import Complex
@@ -168,8 +167,7 @@ class Law(Model, ABC):
         return self._moment(1)
 
     def _at_point(self, ar: Arithmetic) -> Self:
-        """With the values that its symbols have at the point being computed."""
-        return substitute(self, {symbol: ar.value(symbol) for symbol in self.free_symbols})
+        return ar.at_point(self)
 
     def _lacks(self, what: str) -> UnsupportedModel:
         return UnsupportedModel(f"symq has no {what} for {type(self).__name__}; the nearest law with one is Gamma")

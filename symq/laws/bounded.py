@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 import sympy as sp
 
 from symq.laws.base import ClosedTransform
-from symq.laws.continuous import Deferred, Family, LogTime
+from symq.laws.continuous import Family, LogTime
 from symq.laws.counts import Counts, bounded_counts, bounded_ratio, poisson_counts, poisson_probabilities
 from symq.laws.discrete import Discrete, Multiples
 from symq.quantities.arithmetics import Arithmetic, Numbers
+from symq.quantities.formulas import Formula
 from symq.quantities.inputs import exact
 from symq.quantities.models import Condition, non_negative
 from symq.quantities.quantity import Quantity, formula
@@ -31,7 +32,7 @@ class Deterministic(Discrete, ClosedTransform):
     _fields = ("value",)
     value: sp.Expr
 
-    _TRANSFORM = Deferred((_value, _s), lambda: sp.exp(-_s * _value))
+    _TRANSFORM = Formula((_value, _s), lambda: sp.exp(-_s * _value))
 
     def __init__(self, value: Any) -> None:
         self._assign(exact(value, "the value of Deterministic"))
@@ -77,9 +78,9 @@ class Uniform(Family, ClosedTransform):
     low: sp.Expr
     high: sp.Expr
 
-    _SURVIVAL = Deferred((_low, _high, _t), lambda: (_high - _t) / (_high - _low))
-    _LOG_DENSITY = Deferred((_v, _value), lambda: _v + sp.log(_value))
-    _SPREAD_TRANSFORM = Deferred((_s,), lambda: -sp.Function("expm1")(-_s) / _s)
+    _SURVIVAL = Formula((_low, _high, _t), lambda: (_high - _t) / (_high - _low))
+    _LOG_DENSITY = Formula((_v, _value), lambda: _v + sp.log(_value))
+    _SPREAD_TRANSFORM = Formula((_s,), lambda: -sp.Function("expm1")(-_s) / _s)
 
     def __init__(self, low: Any, high: Any) -> None:
         self._assign(exact(low, "the low end of Uniform"), exact(high, "the high end of Uniform"))

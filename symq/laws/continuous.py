@@ -11,22 +11,10 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 import sympy as sp
 
-from symq.caching import cached_property
 from symq.laws.base import Law
 from symq.quantities.arithmetics import Arithmetic, Numbers
 from symq.quantities.formulas import Formula
 from symq.quantities.quantity import Quantity, formula
-
-
-class Deferred(Formula):
-    """A formula that is built on first use, so that importing its family costs nothing."""
-
-    def __init__(self, arguments: tuple[sp.Symbol, ...], build: Callable[[], sp.Expr]) -> None:
-        self.arguments, self._build = arguments, build
-
-    @cached_property
-    def expr(self) -> sp.Expr:  # type: ignore[override]
-        return self._build()
 
 
 class LogTime(NamedTuple):

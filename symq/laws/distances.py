@@ -90,7 +90,7 @@ class Distance(Node):
     def compute(self, ar: Arithmetic) -> Numbers:
         if isinstance(ar, Exact):
             return ar.number(_closed_form(ar, self))
-        here = difference(self.first._at_point(ar), self.second._at_point(ar))
+        here = difference(ar.at_point(self.first), ar.at_point(self.second))
         if here.diverges(ar, self.order, ar.value(self.theta)):
             return ar.infinity()
         if ar.depth:
@@ -138,7 +138,7 @@ def _cut_times(ar: Arithmetic, moving: Difference, order: int, cuts: list[Cut], 
     if not ar.depth:
         return Times(times, balls, bits)
     for _, law in moving.terms:
-        for index, mark in enumerate(partial.marks(law._at_point(ar), bits) if law.free_symbols else []):
+        for index, mark in enumerate(partial.marks(ar.at_point(law), bits) if law.free_symbols else []):
             same = np.array([not cut.is_root and cut.time.overlaps(mark) for cut in cuts])
             times = ar.where(same, law._marks[index], times)
     if not (is_root := np.array([cut.is_root for cut in cuts])).any():

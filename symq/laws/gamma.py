@@ -10,10 +10,11 @@ import sympy as sp
 
 from symq import limits
 from symq.laws.base import ClosedTransform, Law, Phases, one_of
-from symq.laws.continuous import Deferred, Family, LogTime
+from symq.laws.continuous import Family, LogTime
 from symq.laws.counts import Counts, by_extension, from_ratios
 from symq.quantities.arithmetics import Arithmetic, Numbers
 from symq.quantities.complex_numbers import Complex
+from symq.quantities.formulas import Formula
 from symq.quantities.inputs import exact, whole
 from symq.quantities.models import Condition, positive
 from symq.quantities.symbols import power
@@ -24,10 +25,10 @@ if TYPE_CHECKING:
 _shape, _rate, _s, _t, _j = sp.symbols("alpha mu s t j", positive=True)
 _v = sp.Symbol("v", real=True)
 
-_PHASE_TRANSFORM = Deferred((_rate, _s), lambda: _rate / (_rate + _s))
-_LOG_TRANSFORM = Deferred((_shape, _rate, _s), lambda: -_shape * sp.Function("log1p")(_s / _rate))
-_ARRIVAL_FIRST = Deferred((_rate, _s), lambda: _s / (_rate + _s))
-_BINOMIAL_RATIO = Deferred((_shape, _j), lambda: (_j + _shape) / (_j + 1))
+_PHASE_TRANSFORM = Formula((_rate, _s), lambda: _rate / (_rate + _s))
+_LOG_TRANSFORM = Formula((_shape, _rate, _s), lambda: -_shape * sp.Function("log1p")(_s / _rate))
+_ARRIVAL_FIRST = Formula((_rate, _s), lambda: _s / (_rate + _s))
+_BINOMIAL_RATIO = Formula((_shape, _j), lambda: (_j + _shape) / (_j + 1))
 _FEW_PHASES = 16
 
 
@@ -35,11 +36,11 @@ class GammaFamily(Family, ClosedTransform):
     shape: sp.Expr
     rate: sp.Expr
 
-    _SURVIVAL = Deferred((_shape, _rate, _t), lambda: sp.uppergamma(_shape, _rate * _t) / sp.gamma(_shape))
-    _MOMENT_BEYOND = Deferred(
+    _SURVIVAL = Formula((_shape, _rate, _t), lambda: sp.uppergamma(_shape, _rate * _t) / sp.gamma(_shape))
+    _MOMENT_BEYOND = Formula(
         (_shape, _rate, _j, _t), lambda: sp.uppergamma(_shape + _j, _rate * _t) / sp.gamma(_shape) / _rate**_j
     )
-    _LOG_DENSITY = Deferred((_v, _shape), lambda: _shape * _v - sp.exp(_v) - sp.loggamma(_shape))
+    _LOG_DENSITY = Formula((_v, _shape), lambda: _shape * _v - sp.exp(_v) - sp.loggamma(_shape))
 
     @property
     def _parameters(self) -> tuple[sp.Expr, ...]:

@@ -17,14 +17,14 @@ from symq import limits
 from symq.errors import InvalidInput
 from symq.laws.arrival_integrals import ArrivalIntegrals
 from symq.laws.base import Law
-from symq.laws.continuous import Deferred, Family, LogTime
+from symq.laws.continuous import Family, LogTime
 from symq.laws.counts import Counts, by_subtraction
 from symq.laws.gamma import Exponential
 from symq.quantities.arithmetics import Arithmetic, Numbers
 from symq.quantities.formulas import Formula
 from symq.quantities.inputs import exact
 from symq.quantities.models import Condition, positive
-from symq.quantities.quadrature import FAR
+from symq.quantities.quadrature import FAR, in_flint
 from symq.quantities.signs import exact_sign
 
 if TYPE_CHECKING:
@@ -91,16 +91,27 @@ class IntegratedFamily(Family):
         location = ar.number(rate.log() + self._location)
         return ArrivalIntegrals(ar, location, ar.number(self._spread), self._LOG_DENSITY, 0.0 if self._breaks else -FAR)
 
+    def _integrate(self, ar: Arithmetic, rate: Numbers, method: Callable[..., Numbers], *args: Any) -> Numbers:
+        """A method of those integrals."""
+        return in_flint(ar, lambda inner, x: method(self._integrals(inner, x), *args), rate)
+
     def _moment_beyond(self, ar: Arithmetic, power: int, t: Numbers) -> Numbers:
         if not power or hasattr(self, "_MOMENT_BEYOND"):
             return super()._moment_beyond(ar, power, t)
-        integrals = self._integrals(ar, ar.number(1))
-        return ar.stack([integrals.beyond(time, power, 0) for time in t])
+        return self._beyond(ar, t, power, sp.S.Zero)
 
     def _tilted_beyond(self, ar: Arithmetic, theta: sp.Expr, t: Numbers) -> Numbers:
-        sign = ar.sign(theta)
-        rate = ar.number(theta * sign)
-        return ar.stack([self._integrals(ar, rate).beyond(time * rate, 0, sign) for time in t])
+        return self._beyond(ar, t, 0, theta)
+
+    def _beyond(self, ar: Arithmetic, t: Numbers, power: int, theta: sp.Expr) -> Numbers:
+        """E[Sʲ·exp(θS); S > t], where j or θ is zero."""
+        sign = 0 if power else ar.sign(theta)
+
+        def at_each(inner: Arithmetic, times: Numbers) -> Numbers:
+            rate = inner.number(theta * sign if sign else 1)
+            return inner.stack([self._integrals(inner, rate).beyond(time * rate, power, sign) for time in times])
+
+        return in_flint(ar, at_each, t)
 
     def _pieces(self, line: Line) -> list[tuple[sp.Expr, Complex]]:
         start = self._support[0]
@@ -113,12 +124,12 @@ class IntegratedFamily(Family):
         sign = int(s.signs())
         if sign == 0:
             raise InvalidInput(f"symq has no derivative of the transform of {type(self).__name__} at s = 0")
-        return self._integrals(ar, s * sign).exponential(-sign)
+        return self._integrate(ar, s * sign, ArrivalIntegrals.exponential, -sign)
 
     def _transforms(self, ar: Arithmetic, step: Numbers, count: int) -> Numbers:
         if ar.is_exact or ar.proves:
             return super()._transforms(ar, step, count)
-        return self._integrals(ar, step).exponentials(count)
+        return self._integrate(ar, step, ArrivalIntegrals.exponentials, count)
 
     def _counts(self, ar: Arithmetic, rate: Numbers, n: int) -> Counts:
         mean = self._expected_arrivals(ar, rate)
@@ -127,12 +138,11 @@ class IntegratedFamily(Family):
             lam = rate.exprs()[()]  # type: ignore[attr-defined]
             integrals = (self._integral(lambda t, j=j: t**j * sp.exp(-lam * t), lam) for j in range(n))  # type: ignore[misc]
             return by_subtraction(ar.stack([lam**j / sp.factorial(j) * i for j, i in enumerate(integrals)]), mean)
-        arrivals = self._integrals(ar, rate)
-        probabilities = arrivals.probabilities(0, n)
+        probabilities = self._integrate(ar, rate, ArrivalIntegrals.probabilities, 0, n)
         if ar.proves or ar.plain.bits > _SUBTRACT_FROM_BITS or probabilities.sum().log2() < -1:
             return by_subtraction(probabilities, mean)
-        tail, excess = arrivals.closure(n, finite_mean=mean is not None)
-        return Counts(probabilities, tail, excess)
+        tail, excess = self._integrate(ar, rate, ArrivalIntegrals.closure, n, mean is not None)
+        return Counts(probabilities, tail, None if mean is None else excess)
 
 
 @cache
@@ -169,12 +179,12 @@ class ShapeScaleFamily(IntegratedFamily):
 class Weibull(ShapeScaleFamily):
     """P(S > t) = exp(-(t/scale)^shape). The tail is heavy for a shape below 1."""
 
-    _MOMENT = Deferred((_shape, _scale, _n), lambda: _scale**_n * sp.gamma(1 + _n / _shape))
-    _SURVIVAL = Deferred((_shape, _scale, _t), lambda: sp.exp(-((_t / _scale) ** _shape)))
-    _MOMENT_BEYOND = Deferred(
+    _MOMENT = Formula((_shape, _scale, _n), lambda: _scale**_n * sp.gamma(1 + _n / _shape))
+    _SURVIVAL = Formula((_shape, _scale, _t), lambda: sp.exp(-((_t / _scale) ** _shape)))
+    _MOMENT_BEYOND = Formula(
         (_shape, _scale, _n, _t), lambda: _scale**_n * sp.uppergamma(1 + _n / _shape, (_t / _scale) ** _shape)
     )
-    _LOG_DENSITY = Deferred((_v,), lambda: _v - sp.exp(_v))
+    _LOG_DENSITY = Formula((_v,), lambda: _v - sp.exp(_v))
 
     @property
     def _is_singular(self) -> bool:
@@ -209,12 +219,12 @@ class Weibull(ShapeScaleFamily):
 class Pareto(ShapeScaleFamily):
     """P(S > t) = (scale/t)^shape from `scale` up. Moments of order `shape` and above are infinite."""
 
-    _MOMENT = Deferred(
+    _MOMENT = Formula(
         (_shape, _scale, _n), lambda: sp.Piecewise((_shape * _scale**_n / (_shape - _n), _shape > _n), (sp.oo, True))
     )
-    _SURVIVAL = Deferred((_shape, _scale, _t), lambda: (_scale / _t) ** _shape)
-    _MOMENT_BEYOND = Deferred((_shape, _scale, _n, _t), lambda: Pareto._SURVIVAL.expr * _shape * _t**_n / (_shape - _n))
-    _LOG_DENSITY = Deferred((_v,), lambda: -_v)
+    _SURVIVAL = Formula((_shape, _scale, _t), lambda: (_scale / _t) ** _shape)
+    _MOMENT_BEYOND = Formula((_shape, _scale, _n, _t), lambda: Pareto._SURVIVAL.expr * _shape * _t**_n / (_shape - _n))
+    _LOG_DENSITY = Formula((_v,), lambda: -_v)
 
     @property
     def _breaks(self) -> tuple[sp.Expr, ...]:
@@ -228,12 +238,12 @@ class LogNormal(IntegratedFamily):
     mu: sp.Expr
     sigma: sp.Expr
 
-    _MOMENT = Deferred((_mu, _sigma, _n), lambda: sp.exp(_n * _mu + (_n * _sigma) ** 2 / 2))
-    _SURVIVAL = Deferred((_mu, _sigma, _t), lambda: sp.erfc((sp.log(_t) - _mu) / (_sigma * sp.sqrt(2))) / 2)
-    _MOMENT_BEYOND = Deferred(  # weighted by tⁿ, the law is lognormal too
+    _MOMENT = Formula((_mu, _sigma, _n), lambda: sp.exp(_n * _mu + (_n * _sigma) ** 2 / 2))
+    _SURVIVAL = Formula((_mu, _sigma, _t), lambda: sp.erfc((sp.log(_t) - _mu) / (_sigma * sp.sqrt(2))) / 2)
+    _MOMENT_BEYOND = Formula(  # weighted by tⁿ, the law is lognormal too
         (_mu, _sigma, _n, _t), lambda: LogNormal._MOMENT.expr * LogNormal._SURVIVAL.at(_mu + _n * _sigma**2, _sigma, _t)
     )
-    _LOG_DENSITY = Deferred((_v,), lambda: -(_v**2) / 2 - sp.log(2 * sp.pi) / 2)
+    _LOG_DENSITY = Formula((_v,), lambda: -(_v**2) / 2 - sp.log(2 * sp.pi) / 2)
 
     def __init__(self, mu: Any, sigma: Any) -> None:
         self._assign(exact(mu, "the mu of LogNormal"), exact(sigma, "the sigma of LogNormal"))

@@ -34,7 +34,7 @@ class Times:
 
     def passed(self, law: Law) -> np.ndarray:
         """How many of the law's marks lie behind each time."""
-        points = marks(law._at_point(self.numbers.ar), self.bits)
+        points = marks(self.numbers.ar.at_point(law), self.bits)
         search = bisect.bisect_left if self.from_left else bisect.bisect_right
         return np.array([search(points, ball) for ball in self.balls], dtype=int)
 

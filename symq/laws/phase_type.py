@@ -106,7 +106,7 @@ class PhaseType(Continuous):
         """The same with a row for each time."""
         if not isinstance(t, BallNumbers):
             return ar.stack([self._phase_at(ar, time) for time in t])
-        law = self._at_point(ar)
+        law = ar.at_point(self)
         entries = [entry for time in t.entries for entry in phase_row(law, time, ar.bits).entries()]
         return BallNumbers(ar, vector(entries).reshape(len(t), -1))
 

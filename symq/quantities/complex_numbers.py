@@ -84,11 +84,13 @@ class Complex:
         with np.errstate(all="ignore"):
             return np.logaddexp2(2 * self.real.log2(), 2 * self.imag.log2()) / 2
 
-    def powers(self, count: int) -> Complex:
-        """self**0 to self**(count-1), along a new first axis."""
-        known, step = Complex.of(self.real.ar.number(1).broadcast_to((1, *self.real.shape))), self
+    def powers(self, count: int, first: Complex | None = None) -> Complex:
+        """self**0 to self**(count-1), times `first` if given, along a new first axis."""
+        first = Complex.of(self.real.ar.number(1).broadcast_to(self.real.shape)) if first is None else first
+        known, step = first[None], self
         while len(known) < count:
-            known, step = Complex.joined([known, known[: count - len(known)] * step]), step * step
+            step = step * step if len(known) > 1 else step
+            known = Complex.joined([known, known[: count - len(known)] * step])
         return known
 
     def polynomial(self, coefficients: Numbers) -> Complex:

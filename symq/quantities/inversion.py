@@ -64,13 +64,21 @@ class Line:
         (kept,) = np.nonzero(sizes > sizes.max() - 3 * self.ar.bits)
         scale, total = weights.plain[int(sizes.argmax())].midpoint(), None
         for chunk in np.array_split(kept, math.ceil(len(kept) * self.side / _TABLE_ENTRIES)):
-            half = Complex.turn(times[chunk] * (self.ar.number(sp.pi) / -self.period))
-            low = (half * half).powers(self.side + 1)
-            high = low[self.side].powers(self.side) * (half * (weights[chunk] / scale))
-            part = high @ low[: self.side].each(lambda table: table.T)
+            part = self._phase_sums(times[chunk], weights[chunk] / scale)
             total = part if total is None else total + part
         assert total is not None
         return total.each(lambda table: table.reshape((-1,))) * scale
+
+    def _phase_sums(self, times: Numbers, weights: Numbers) -> Complex:
+        """The same with no damping, as a square. Columns equally far from the middle one share their products."""
+        ar, side, middle = self.ar, self.side, self.side // 2
+        half = Complex.turn(times * (ar.number(sp.pi) / -self.period))
+        across = (half * half).powers(side - middle + 1)
+        down = (across[middle] * across[side - middle]).powers(side, first=half * across[middle] * weights)
+        table = ar.concatenate([down.real, down.imag]) @ ar.concatenate([across.real, across.imag]).T
+        sums, offsets = Complex(table[:side], table[side:]), np.arange(side) - middle
+        even, odd = sums[:, np.abs(offsets)], sums[:, len(across) + np.abs(offsets)] * np.sign(offsets)
+        return even + Complex(-odd.imag, odd.real)
 
 
 class FourierSeries:

@@ -12,6 +12,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -20,6 +21,7 @@ from flint import arb
 from symq.errors import PrecisionError
 from symq.quantities.arithmetics import Arithmetic, Numbers
 from symq.quantities.arithmetics.balls import Balls
+from symq.quantities.arithmetics.multiprecision import Multiprecision
 
 LogIntegrand = Callable[[np.ndarray], np.ndarray]
 """Maps complex points of shape (1 or rows, n) to log|f|, or more, of shape (rows, n). Each row has one peak."""
@@ -36,6 +38,15 @@ _PANELS = 2_000
 def steady_exp(z: np.ndarray) -> np.ndarray:
     """exp for planning: its phase stops at π, so a sample cannot miss where exp(-exp(z)) blows up."""
     return np.exp(np.real(z) + 1j * np.clip(np.imag(z), -np.pi, np.pi))
+
+
+def in_flint(ar: Arithmetic, function: Callable[..., Numbers], *inputs: Any) -> Numbers:
+    """function(ar, *inputs). mpmath is slow at each node, so balls do its work, and their radius stays as noise."""
+    if not isinstance(ar, Multiprecision):
+        return function(ar, *inputs)
+    with Balls(ar.bits) as balls:
+        balls.point = ar.point
+        return inputs[0]._from_flint(function(balls, *(balls.narrowed(x._in_flint()) for x in inputs)))
 
 
 def gauss_rule(

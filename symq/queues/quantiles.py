@@ -16,17 +16,16 @@ import numpy as np
 import sympy as sp
 
 from symq.errors import NoClosedForm, PrecisionError
+from symq.laws.continuous import Continuous
 from symq.laws.singularities import atom_at, singular_times
 from symq.quantities import views
 from symq.quantities.arithmetics import Arithmetic, Numbers, Unresolved
-from symq.quantities.arithmetics.exact import FULL_BUDGET, Exact
+from symq.quantities.arithmetics.exact import Exact
 from symq.quantities.arithmetics.floats import Floats
 from symq.quantities.arithmetics.series import Series
 from symq.quantities.nodes import Expression, Method, Node
 from symq.quantities.quantity import Quantity, computed, stacked
 from symq.quantities.roots import find_root
-from symq.quantities.signs import exact_sign
-from symq.quantities.symbols import substitute
 
 if TYPE_CHECKING:
     from symq.quantities.arithmetics.base import Shape
@@ -37,6 +36,9 @@ Time = Literal["wait", "sojourn"]
 _TIME = sp.Dummy("t", positive=True)
 _STEPS, _OCTAVES = 200, 1_000
 _OFF_ROUND = Fraction(997, 1024)  # kinks, which cost more, tend to lie at round times
+_WITHIN_OCTAVE = Fraction(19, 20)  # inversion serves an octave at a time
+_BESIDE = sp.Rational(1, 2**16)
+_EQUATION = "P({} > t) = {}"
 
 
 def quantiles(solver: Solver, time: Time, levels: tuple[sp.Expr, ...], shape: Shape) -> Quantity:
@@ -57,7 +59,6 @@ def _tail(queue: Queue, time: Time, t: sp.Expr) -> Quantity:
 
 def _quantile(ar: Arithmetic, queue: Queue, time: Time, share: sp.Expr) -> Numbers:
     """The least t that at most this share of customers exceed."""
-    equation = f"P({time} > t) = {share}"
 
     def excess(t: sp.Expr, atom: sp.Expr = sp.S.Zero, *, smooth: bool = True) -> int:
         tail = _tail(queue, time, t)
@@ -76,43 +77,53 @@ def _quantile(ar: Arithmetic, queue: Queue, time: Time, share: sp.Expr) -> Numbe
         if not ar.is_exact:
             raise
     if ar.is_exact:
-        raise NoClosedForm(f"no closed form: it is defined by {equation}")
+        raise NoClosedForm(f"no closed form: it is defined by {_EQUATION.format(time, share)}")
 
-    plain = ar.plain
-
-    def gap(_: Arithmetic, t: Numbers) -> Numbers:
-        ratio = _tail(queue, time, _rational(t))._node.compute(plain) / share
-        return ratio.log() if ratio.signs() == 1 else ratio - 1  # a logarithm makes most tails nearly straight
-
-    low, high = _bracket(plain, gap, ar.value(marks[passed - 1]), _guess(plain, queue, time, share))
-    root = find_root(plain, gap, low, high, equation=equation)
-    root = root.widened(root * Fraction(2, 2**plain.bits))  # the tail was taken at rounded times
+    root = _root(ar.plain, queue, time, share, ar.value(marks[passed - 1]))
     return _with_derivatives(ar, _tail(queue, time, _TIME)._node, share, _rational(root)) if ar.depth else root
 
 
+def _root(ar: Arithmetic, queue: Queue, time: Time, share: sp.Expr, floor: sp.Expr) -> Numbers:
+    """Where the tail crosses the share, above the floor."""
+
+    def gap(_: Arithmetic, t: Numbers) -> Numbers:
+        ratio = _tail(queue, time, _rational(t))._node.compute(ar) / share
+        return ratio.log() if ratio.signs() == 1 else ratio - 1  # a logarithm makes most tails nearly straight
+
+    ends = None if isinstance(ar, Floats) else _around_float(ar, queue, time, share, floor)
+    if ends is None or gap(ar, ends[0]).signs() != 1 or gap(ar, ends[1]).signs() != -1:
+        ends = _bracket(ar, gap, floor, _guess(ar, queue, time, share))
+    root = find_root(ar, gap, *ends, equation=_EQUATION.format(time, share))
+    return root.widened(root * Fraction(2, 2**ar.bits))  # the tail was taken at rounded times
+
+
+def _around_float(
+    ar: Arithmetic, queue: Queue, time: Time, share: sp.Expr, floor: sp.Expr
+) -> tuple[Numbers, Numbers] | None:
+    """Two times just beside the root in floats. At a high precision, each further octave of times is costly."""
+    try:
+        with Floats() as floats:
+            near = _rational(_root(floats, ar.at_point(queue), time, ar.value(share), floor))
+    except (PrecisionError, Unresolved, FloatingPointError):
+        return None
+    low, high = (ar.number(near * (1 + side * _BESIDE)).midpoint() for side in (-1, 1))
+    return (low, high) if (low - floor).signs() == 1 else None
+
+
 def _sign(ar: Arithmetic, quantity: Quantity, *, smooth: bool) -> int:
-    """The exact sign at the point being computed. A tie, as of the median wait at load 1/2, takes a formula."""
+    """The exact sign at the point being computed. Unless it is `smooth` there, a tie has no derivative."""
     node = quantity._node
     if isinstance(node, Expression) and not node.operands:
         return ar.sign(node.expr, smooth=smooth)
     if ar.is_exact and node.free_symbols:
         raise NoClosedForm
-    fixed = substitute(node, {symbol: ar.value(symbol) for symbol in node.free_symbols})
-    rough = views.run(fixed, Floats())
-    if rough is None or math.isnan(rough.signs()):
-        try:
-            if exact_sign(fixed.exprs(Exact(FULL_BUDGET // 100))[()]) == 0:
-                return 0 if smooth or not ar.depth else ar.sign(node.exprs(Exact())[()])
-        except (NoClosedForm, PrecisionError, ValueError):
-            pass
-    elif not ar.proves:
-        return int(rough.signs())
-    return views.sign(fixed, proves=ar.proves)
+    sign = Quantity(ar.at_point(node))._sign(proves=ar.proves)
+    return sign if sign or smooth or not ar.depth else ar.sign(node.exprs(Exact())[()])
 
 
 def _guess(ar: Arithmetic, queue: Queue, time: Time, share: sp.Expr) -> float:
     """log2 of the quantile if a wait, where there is one, were exponential. A finite capacity cuts that short."""
-    fixed = substitute(queue, {symbol: ar.value(symbol) for symbol in queue.free_symbols})
+    fixed = ar.at_point(queue)
     typical = ar.number(queue._solver.typical_time(time, share))
     rough = views.run(stacked([fixed.mean_wait(), fixed.wait_probability(), ar.value(share)], (3,))._node, Floats())
     if fixed.capacity is None and fixed.service._moment(2) is sp.oo:
@@ -126,14 +137,17 @@ def _guess(ar: Arithmetic, queue: Queue, time: Time, share: sp.Expr) -> float:
 
 
 def _heavy_guess(queue: Queue, share: sp.Expr) -> float:
-    """With no finite mean, a long wait is due to one long service: the tail is near λt·P(S > t)/(1 - ρ)."""
+    """With no finite mean, a long wait is due to one long service: the tail is near λ·E(S - t)⁺/(1 - ρ)."""
+    heavy = [
+        (p, law) for p, law in queue.service._components if isinstance(law, Continuous) and law._moment(2) is sp.oo
+    ]
     with Floats() as floats:
         start = math.ceil(floats.number(queue.service._moment(1)).log2())
         level = floats.number(share * (1 - queue._load) / queue.arrival_rate).log2()
 
         def is_past(exponent: int) -> bool:
-            survival = queue.service._survival_at(floats, sp.Integer(2) ** exponent)
-            return bool(exponent + survival.log2() < level)
+            excesses = (law._excess(floats, max(sp.Integer(2) ** exponent, law._support[0])) * p for p, law in heavy)
+            return bool(floats.total(floats.number(0), *excesses).log2() < level)
 
         return start + bisect_left(range(start, start + _OCTAVES), True, key=is_past)
 
@@ -153,7 +167,7 @@ def _bracket(
         if sign == -direction:
             return (previous, t) if direction > 0 else (t, previous)
         direction, previous, factor = sign, t, 2 ** (1 + count // 4)
-        t = t * factor if sign > 0 else start + (t - start) / factor
+        t = t * factor if sign > 0 else start + (t - start) / (factor * _WITHIN_OCTAVE)
     raise Unresolved
 
 

@@ -23,7 +23,6 @@ from symq.quantities.arithmetics.floats import Floats
 from symq.quantities.complex_numbers import Complex
 from symq.quantities.inversion import FourierSeries, Line, compared
 from symq.quantities.results import BITS_PER_DIGIT
-from symq.quantities.symbols import substitute
 from symq.quantities.tracking import accuracy, brought_back, tracked
 from symq.queues.waits import delays, kinks
 from symq.queues.waits.transform import found, tail_transform, wait_transform
@@ -67,7 +66,7 @@ class _Plan:
 
     @classmethod
     def of(cls, ar: Arithmetic, queue: Queue, sojourn: bool, t: sp.Expr) -> _Plan:
-        fixed = substitute(queue, {symbol: ar.value(symbol) for symbol in queue.free_symbols})
+        fixed = ar.at_point(queue)
         with Floats() as floats:
             time = floats.number(ar.value(t))
             horizon = Fraction(2) ** math.ceil(float(time.log2()) - 1e-9)
