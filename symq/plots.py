@@ -1,12 +1,11 @@
 """Pictures. Each function draws on the Matplotlib axes that it is given, or on new ones, and returns them."""
 
 from symq.io.plots.availability import availability
-from symq.io.plots.comparison import distributions as comparison
+from symq.io.plots.comparison import comparison
 from symq.io.plots.fits import fit_density, fit_tail
 from symq.io.plots.sweep import sweep
 from symq.io.plots.taylor import taylor_error, taylor_polynomial
-from symq.io.plots.truncation import error_against_level as truncation_error
-from symq.io.plots.truncation import weak_bound_against_beta, weak_bound_surface
+from symq.io.plots.truncation import truncation_error, weak_bound_against_beta, weak_bound_surface
 
 __all__ = [
     "availability",

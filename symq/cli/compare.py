@@ -6,30 +6,29 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
-from symq.cli.options import OutputFlags, Plot, QueueFlags, flag_groups, number, text_option
-from symq.errors import InvalidInput, LimitExceeded, NotCertifiable, PrecisionError, UnsupportedModel
+from symq.cli.options import OutputFlags, Plot, QueueFlags, constant, flag_groups, text_option
+from symq.errors import LimitExceeded, NotCertifiable, PrecisionError, UnsupportedModel
 
 if TYPE_CHECKING:
     from symq.quantities.bound import Bound
     from symq.quantities.quantity import Quantity
     from symq.queues import Queue
 
-_RATIO_DIGITS, _COLUMNS = 3, 80
+_RATIO_DIGITS = 3
 _PARAMETERS = ("beta", "a")
 
 
 @dataclass(frozen=True)
 class StandInFlags:
-    replace: Annotated[str | None, text_option("LAW", "arrivals or service.  [default: see above]")] = None
+    replace: Annotated[str | None, text_option("WHICH", "arrivals or service.  [default: see above]")] = None
     reference_rate: Annotated[str | None, text_option("RATE", "Of the exponential.  [default: same mean]")] = None
     beta: Annotated[str | None, text_option("X", "Weight base of the bounds.  [default: the best]")] = None
     a: Annotated[str | None, text_option("X", "Theorem 4.1's exponent.  [default: the best]", "--a")] = None
 
-    def constant(self, name: str) -> Any:
-        flag, text = "--" + name.replace("_", "-"), getattr(self, name)
-        if (value := None if text is None else number(flag, text)) is not None and value.free_symbols:
-            raise InvalidInput(f"{flag} must be a number, got {text}")
-        return value
+    def numbers(self) -> list[Any]:
+        """The rate, beta and a, or None for each that is left out."""
+        given = {"--reference-rate": self.reference_rate, "--beta": self.beta, "--a": self.a}
+        return [None if text is None else constant(flag, text) for flag, text in given.items()]
 
 
 @flag_groups
@@ -56,11 +55,9 @@ def compare(flags: QueueFlags, choices: StandInFlags, output: OutputFlags, plot:
     from symq.stability.catalogue import least_l1
     from symq.stability.pair import Pair
 
-    queue, beta, a = flags.numeric_queue(), choices.constant("beta"), choices.constant("a")
-    if plot is not None:
-        style.check_path(plot)
+    queue, (rate, beta, a) = flags.numeric_queue(), choices.numbers()
     side: Any = choices.replace
-    reference = stability.stand_in(queue, replace=side, rate=choices.constant("reference_rate"))
+    reference = stability.stand_in(queue, replace=side, rate=rate)
     pair, bounds = Pair.of(queue, reference), stability.bounds(queue, reference, beta, a)
     best = least_l1(bounds.values())
     measures = [name for name in MEASURES if queue.capacity or name not in ("blocking_probability", "throughput")]
@@ -85,7 +82,7 @@ def compare(flags: QueueFlags, choices: StandInFlags, output: OutputFlags, plot:
         report["ranges"] = _ranges(output, queue, reference)
     if plot is not None:
         with style.picture(plot) as (ax,):
-            comparison.distributions(queue, reference, ax=ax)
+            comparison.comparison(queue, reference, ax=ax)
     if output.json:
         print(tables.to_json(reports.understood(queue, output.digits) | report))
     else:
@@ -116,7 +113,7 @@ def _bound(output: OutputFlags, queue: Queue, reference: Queue, bound: Bound) ->
     from symq import stability
     from symq.io import tables
 
-    def constant(name: str, value: Quantity) -> Any:
+    def shown(name: str, value: Quantity) -> Any:
         return tables.number(value, max(output.digits, 30)) if name in _PARAMETERS else _number(output, lambda: value)
 
     entry: dict[str, Any] = {"method": bound.method, "norm": bound.norm}
@@ -130,8 +127,8 @@ def _bound(output: OutputFlags, queue: Queue, reference: Queue, bound: Bound) ->
             truth = stability.distance(queue, reference, beta)
             if truth > 0:
                 entry["ratio"] = tables.number(bound.value / truth, _RATIO_DIGITS)
-    shown = {name: value for name, value in bound.constants.items() if output.json or name in _PARAMETERS}
-    return entry | {"constants": {name: constant(name, value) for name, value in shown.items()}}
+    wanted = {name: value for name, value in bound.constants.items() if output.json or name in _PARAMETERS}
+    return entry | {"constants": {name: shown(name, value) for name, value in wanted.items()}}
 
 
 def _ranges(output: OutputFlags, queue: Queue, reference: Queue) -> dict[str, Any]:
@@ -169,7 +166,7 @@ def _text(model: str, report: dict[str, Any]) -> str:
         rows = [row[:-1] for row in rows]
     parts = [
         tables.paragraph(f"{stand_in} of rate {tables.cell(reference['rate'])}."),
-        _side_by_side(measures, model, reference["model"]),
+        tables.table([["", model, reference["model"]], *measures]),
         "The l1 distance between the laws of the number that an arrival finds:\n"
         + tables.table([["distance", report["distance"]], ["best_bound", best["value"]], ["", f"by {best['method']}"]]),
         tables.table(rows),
@@ -186,13 +183,3 @@ def _text(model: str, report: dict[str, Any]) -> str:
     missing = (value for value in others if isinstance(value, tables.Missing) and value.reason != value.shown)
     notes += [f"Note: {reason}." for reason in dict.fromkeys(value.reason for value in missing)]
     return "\n\n".join([*parts, "\n".join(map(tables.paragraph, notes))] if notes else parts)
-
-
-def _side_by_side(measures: list[list[Any]], model: str, stand_in: str) -> str:
-    """Long numbers go one below the other."""
-    from symq.io import tables
-
-    text = tables.table([["", model, stand_in], *measures])
-    if max(map(len, text.splitlines())) <= _COLUMNS:
-        return text
-    return tables.table(row for name, mine, its in measures for row in ([name, model, mine], ["", stand_in, its]))

@@ -9,6 +9,7 @@ from symq.cli.options import OutputFlags, Plot, QueueFlags, constant, flag_group
 from symq.errors import InvalidInput, LimitExceeded, PrecisionError
 
 if TYPE_CHECKING:
+    from symq.io.tables import Missing
     from symq.quantities.bound import Bound
     from symq.queues import Queue
 
@@ -60,15 +61,12 @@ def truncate(
     from symq import truncation
     from symq.cli import reports
     from symq.io import tables
-    from symq.io.plots import style
     from symq.quantities.inputs import whole
     from symq.quantities.quantity import Quantity
 
     if (level is None) == (tolerance is None):
         raise InvalidInput("give exactly one of --level and --tolerance")
     queue, arguments = flags.numeric_queue(), weak.arguments()
-    if plot is not None:
-        style.check_path(plot)
     report: dict[str, Any] = {}
     if tolerance is None:
         k = whole(constant("--level", str(level)), "--level")
@@ -84,17 +82,20 @@ def truncate(
     error = truncation.error(queue, k)
     report |= {"level": k, "error": output.number(error)}
     bounds = {"geometric": truncation.geometric_bound(queue, k), "weak": _weak_bound(queue, k, arguments)}
-    ratios = {}
+    ratios, constants = {}, dict[str, Any]()
     for method, bound in bounds.items():
+        if isinstance(bound, tables.Missing):
+            report[_ROWS[method]] = bound
+            continue
+        constants |= _constants(bound, output)
         if bound.value is None:
-            reason = str(bound.reason)
-            report[_ROWS[method]] = tables.Missing(_NOT_COMPUTED if _NOT_COMPUTED in reason else "void", reason)
+            report[_ROWS[method]] = tables.Missing("void", str(bound.reason))
         else:
             report[_ROWS[method]] = output.number(bound.value)
             ratios[method] = tables.number(bound.value / error, _RATIO_DIGITS)
-    report["constants"] = _constants({**bounds["geometric"].constants, **bounds["weak"].constants}, output)
+    report["constants"] = constants
     if plot is not None:
-        _draw(queue, k, plot, has_weak=bounds["weak"].value is not None)
+        _draw(queue, k, plot, has_weak="weak" in ratios)
     if output.json:
         print(tables.to_json(reports.understood(queue, output.digits) | report))
     else:
@@ -115,24 +116,25 @@ def _level(queue: Queue, tolerance: Any, method: str) -> Any:
         return Missing(_NOT_COMPUTED, f"by the {method} bound, {error}")
 
 
-def _weak_bound(queue: Queue, k: int, arguments: dict[str, Any]) -> Bound:
+def _weak_bound(queue: Queue, k: int, arguments: dict[str, Any]) -> Bound | Missing:
     """Unless it was asked for by its flags, a weak bound that is out of reach does not hold up the other results."""
-    from symq.truncation import weak
+    from symq.io.tables import Missing
+    from symq.truncation import weak_bound
 
     try:
-        return weak.weak_bound(queue, k, **arguments)
+        return weak_bound(queue, k, **arguments)
     except (LimitExceeded, PrecisionError) as error:
         if arguments:
             raise
-        return weak.void(f"{_NOT_COMPUTED}: {error}", {})
+        return Missing(_NOT_COMPUTED, str(error))
 
 
-def _constants(constants: dict[str, Any], output: OutputFlags) -> dict[str, Any]:
+def _constants(bound: Bound, output: OutputFlags) -> dict[str, Any]:
     """s is whole and the parameters are exact, so they need no interval."""
     from symq.io import tables
 
     shown: dict[str, Any] = {}
-    for name, value in constants.items():
+    for name, value in bound.constants.items():
         if name in ("beta", "rho_k"):
             shown[name] = tables.number(value, max(output.digits, 30) if value.expr.is_Rational else output.digits)
         elif name == "s":
@@ -148,11 +150,12 @@ def _text(report: dict[str, Any], ratios: dict[str, Any]) -> str:
     levels = report.get("levels", {})
     rows = [["", f"at k = {report['level']}", "/ error", "least k" if levels else ""]]
     rows += [[key, report[key], ratios.get(method, ""), levels.get(method, "")] for method, key in _ROWS.items()]
-    parts = [tables.table(rows)]
+    k, parts = report["level"], [tables.table(rows)]
     if levels:
-        parts.insert(0, f"For an error of at most {tables.cell(report['tolerance'])}, cut at k = {report['level']}.")
-    if "error_one_level_lower" in report:
-        parts[0] += f"\nAt k = {report['level'] - 1} the error is {tables.cell(report['error_one_level_lower'])}."
+        sentences = [f"For an error of at most {tables.cell(report['tolerance'])}, cut at k = {k}."]
+        if k:
+            sentences.append(f"At k = {k - 1} the error is {tables.cell(report['error_one_level_lower'])}.")
+        parts.insert(0, "\n".join(map(tables.paragraph, sentences)))
     if report["constants"]:
         parts.append(tables.table(report["constants"].items()))
     missing = (value for value in (*report.values(), *levels.values()) if isinstance(value, tables.Missing))
@@ -165,7 +168,7 @@ def _draw(queue: Queue, k: int, path: str, *, has_weak: bool) -> None:
     from symq.io.plots import style, truncation
 
     with style.picture(path, 3 if has_weak else 1) as panels:
-        truncation.error_against_level(queue, max(k, 10), ax=panels[0])
+        truncation.truncation_error(queue, max(k, 10), ax=panels[0])
         if has_weak:
             truncation.weak_bound_surface(queue, k, ax=panels[1])
             truncation.weak_bound_against_beta(queue, k, ax=panels[2])

@@ -10,6 +10,7 @@ from symq.stability.catalogue import (
     sojourn_bound,
     strong_bound,
     wasserstein_bound,
+    weighted_sojourn_bound,
     weighted_wasserstein_bound,
     zolotarev_bound,
 )
@@ -38,6 +39,7 @@ __all__ = [
     "variation_distance",
     "wasserstein_bound",
     "wasserstein_distance",
+    "weighted_sojourn_bound",
     "weighted_wasserstein_bound",
     "zolotarev_bound",
     "zolotarev_distance",

@@ -2,22 +2,29 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from decimal import Context
 from typing import Any
 
 import sympy as sp
 
 from symq.errors import InvalidInput
+from symq.laws import Law
+from symq.quantities.arithmetics.balls import Balls
+from symq.quantities.arithmetics.exact import Exact
+from symq.quantities.arithmetics.floats import Floats
 from symq.quantities.bound import Bound
 from symq.quantities.inputs import exact
 from symq.quantities.models import positive
 from symq.quantities.quantity import formula
-from symq.quantities.symbols import names
+from symq.quantities.symbols import require_numbers
 from symq.stability import arrivals, search, service
 from symq.stability.pair import Pair, at_least_one, weight_base
 from symq.stability.theorem import Inputs, Theorem, shown
 
-_NEAREST, _FARTHEST = 16.0, 28.0  # of log(β - 1): below its largest value or 0, and above 0
+_BETA_WINDOW = (-16, 28)  # of log(β - 1). The first is counted from its largest value, if that is below 0
+_A_WINDOW = (-12, 6)  # of log(a/λ), likewise
 _ROUNDING_MATTERS = -7.0  # below this log(β - 1), floats cannot tell ρ from 1
 
 
@@ -30,7 +37,7 @@ def applied_to(
     beta, a = None if beta is None else weight_base(beta), None if a is None else exact(a, "a")
     context = pair.context + (() if a is None else (positive(a, "a"),))
     if pair.obstacle:
-        return void(theorem, pair.obstacle)
+        return theorem.void(pair.obstacle)
     side = arrivals if pair.side == "arrivals" else service
     inputs = dict(side.inputs(pair))
     if "a" in theorem.constants:
@@ -46,14 +53,8 @@ def applied_to(
     return theorem.apply(inputs, context)
 
 
-def void(theorem: Theorem, reason: str) -> Bound:
-    return Bound(value=None, method=theorem.method, norm=theorem.norm, reason=reason)
-
-
 def _require_numbers(pair: Pair, parameter: str, inputs: Inputs) -> None:
-    symbols = set(pair.queue.free_symbols | pair.reference.free_symbols)
-    if symbols := symbols.union(*(quantity.free_symbols for quantity in inputs.values())):
-        raise InvalidInput(f"{parameter} cannot be optimised without a value for {names(symbols)}; give {parameter}")
+    require_numbers(f"optimising {parameter}, unless you give {parameter},", *pair.context, *inputs.values())
 
 
 def _best_a(pair: Pair, theorem: Theorem, inputs: Inputs) -> sp.Rational:
@@ -61,20 +62,34 @@ def _best_a(pair: Pair, theorem: Theorem, inputs: Inputs) -> sp.Rational:
     if not any(requirement.small for requirement in theorem.requirements):  # it is about every law that is near
         inputs = {**inputs, "W0": formula(0)}
     scale = 0.0 if pair.queue.arrival_rate == 0 else float(formula(pair.queue.arrival_rate).log())
-    return search.least(
-        service.COST_OF_A, lambda a: {**inputs, **service.cramer_inputs(pair, a)}, scale - 12, scale + 6
-    )
+    high = _with_finite_moment(pair.queue.arrivals, lambda a: a, scale + _A_WINDOW[1])
+    low = min(high, scale) + _A_WINDOW[0]
+    return search.least(service.COST_OF_A, lambda a: {**inputs, **service.cramer_inputs(pair, a)}, low, high, Floats())
+
+
+def _with_finite_moment(law: Law, growth: Callable[[sp.Rational], sp.Expr], high: float) -> float:
+    """Lower the top of a search for log x to near where E exp(growth(x)·S) is finite, if it is anywhere.
+
+    A rare slow phase can put that far below the law's own scale.
+    """
+    if law._has_exponential_moment(Exact()):
+        while not law._has_exponential_moment(Exact(), growth(search.short_decimal(high - 8))):
+            high -= 4
+    return high
 
 
 def _best_beta(pair: Pair, theorem: Theorem, inputs: Inputs) -> sp.Rational:
     side = arrivals if pair.side == "arrivals" else service
     room = theorem.evaluated(side.largest_beta(theorem) - 1, inputs)
-    high = min(float(shown(room, 8).ln()), _FARTHEST)
-    low = min(high, 0.0) - _NEAREST
+    high = _BETA_WINDOW[1] if room > sp.exp(_BETA_WINDOW[1]) else float(shown(room, 8).ln(Context()))
+    if side is service:
+        high = _with_finite_moment(pair.queue.service, lambda excess: service.growth(pair, 1 + excess), high)
+    low = min(high, 0.0) + _BETA_WINDOW[0]
 
     def at(excess: sp.Rational) -> Inputs:
         return {**inputs, **side.inputs_at(pair, 1 + excess)}
 
-    excess = search.least(theorem, at, low, high, precise=high < _ROUNDING_MATTERS)
+    ar = Floats() if high >= _ROUNDING_MATTERS else Balls(128 - 3 * round(low))
+    excess = search.least(theorem, at, low, high, ar)
     includes_one = not any(requirement.left == 1 for requirement in theorem.requirements)
     return sp.S.One if includes_one and sp.log(excess) < low + 1 else 1 + excess

@@ -18,11 +18,10 @@ from symq.quantities.quantity import Quantity, computed, formula
 from symq.stability import birth_death
 from symq.stability.chains import KARTASHOV
 from symq.stability.pair import Pair
-from symq.stability.service import tail_ratio
 from symq.stability.theorem import Inputs, Requirement, Theorem
 
-lam, mu, load, sigma, beta, beta0, rho, c0, c, Delta, W0, W_mu = sp.symbols(
-    "lambda mu load sigma beta beta0 rho c0 c Delta W0 W_mu", positive=True
+lam, mu, load, beta, beta0, rho, c0, c, Delta, W0, W_mu = sp.symbols(
+    "lambda mu load beta beta0 rho c0 c Delta W0 W_mu", positive=True
 )
 kappa, kappa_beta, kappa2, eta, wasserstein, wasserstein_mu, weighted_wasserstein, zolotarev, mean_gap = sp.symbols(
     "kappa kappa_beta kappa2 eta wasserstein wasserstein_mu weighted_wasserstein zolotarev mean_gap", positive=True
@@ -67,7 +66,13 @@ def strong(*, one_server: bool) -> Theorem:
     )
 
 
-WASSERSTEIN = Theorem("the Wasserstein distance", "l1", kappa * wasserstein, constants=("kappa", "wasserstein"))
+WASSERSTEIN = Theorem(
+    "the Wasserstein distance",
+    "l1",
+    kappa * wasserstein,
+    (Requirement(mean_gap, sp.oo, "E[T] < ∞", meaning="times between arrivals of finite mean"),),
+    constants=("kappa", "wasserstein"),
+)
 
 WEIGHTED_WASSERSTEIN = Theorem(
     "the weighted Wasserstein distance",
@@ -75,11 +80,10 @@ WEIGHTED_WASSERSTEIN = Theorem(
     eta * c0 / (1 - eta),
     (
         _NORM_IS_FINITE,
-        Requirement(beta * sigma, sp.S.One, "βσ < 1"),
         Requirement(eta, sp.S.One, "η < 1", small=True),
     ),
     {"weighted_wasserstein": wasserstein + (beta - 1) * wasserstein_mu, "eta": kappa_beta * weighted_wasserstein},
-    ("beta", "sigma", "c0", "kappa_beta", "weighted_wasserstein", "eta"),
+    ("beta", "c0", "kappa_beta", "weighted_wasserstein", "eta"),
 )
 
 ZOLOTAREV = Theorem(
@@ -102,7 +106,7 @@ def admitted(theorem: Theorem) -> tuple[Theorem, str]:
 
 
 def largest_beta(theorem: Theorem) -> sp.Expr:
-    return beta0 if "beta0" in theorem.formulas else 1 / sp.Max(load, sigma)
+    return beta0 if "beta0" in theorem.formulas else 1 / load
 
 
 def inputs(pair: Pair) -> Inputs:
@@ -113,7 +117,6 @@ def inputs(pair: Pair) -> Inputs:
         "lambda": formula(reference.arrival_rate),
         "mu": formula(rate),
         "load": formula(reference._load),
-        "sigma": tail_ratio(pair.queue),
         "W0": variation_distance(law, poisson),
         "W_mu": variation_distance(law, poisson, growth=-rate),
         "wasserstein": wasserstein_distance(law, poisson),

@@ -4,16 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any
 
-from symq.errors import InvalidInput
 from symq.quantities.bound import Bound
 from symq.quantities.inputs import choice
 from symq.quantities.quantity import formula
-from symq.quantities.symbols import names
+from symq.quantities.symbols import require_numbers
 from symq.queues import Queue
 from symq.stability import arrivals, service
-from symq.stability.application import applied_to, void
+from symq.stability.application import applied_to
 from symq.stability.pair import Pair
 from symq.stability.theorem import Theorem, shown
 
@@ -70,12 +69,14 @@ def zolotarev_bound(queue: Queue, reference: Queue | None = None) -> Bound:
     return _on_side("arrivals", arrivals.ZOLOTAREV, queue, reference)
 
 
-def sojourn_bound(
-    queue: Queue, reference: Queue | None = None, beta: Any = None, *, norm: Literal["l1", "v"] = "l1"
-) -> Bound:
-    """A bound for G/G/1 against G/M/1 in W* alone, through the chain of sojourn times. It takes any arrival law."""
-    theorem = service.SOJOURN if choice(norm, "norm", ("l1", "v")) == "l1" else service.WEIGHTED_SOJOURN
-    return _on_side("service", theorem, queue, reference, beta)
+def sojourn_bound(queue: Queue, reference: Queue | None = None, beta: Any = None) -> Bound:
+    """A bound on the l1 distance of G/G/1 from G/M/1 in W* alone, through sojourn times. It takes any arrival law."""
+    return _on_side("service", service.SOJOURN, queue, reference, beta)
+
+
+def weighted_sojourn_bound(queue: Queue, reference: Queue | None = None, beta: Any = None) -> Bound:
+    """The same bound for Σ βᵏ·|difference|."""
+    return _on_side("service", service.WEIGHTED_SOJOURN, queue, reference, beta)
 
 
 def _on_side(side: str, theorem: Theorem, queue: Queue, reference: Queue | None, beta: Any = None) -> Bound:
@@ -83,7 +84,7 @@ def _on_side(side: str, theorem: Theorem, queue: Queue, reference: Queue | None,
     if pair.side != side and pair.queue == pair.reference and getattr(queue, side)._kendall == "M":
         pair = replace(pair, side=side)  # type: ignore[arg-type]
     if pair.side != side:
-        return void(theorem, f"it needs a reference that replaces the {side}, and this one replaces the {pair.side}")
+        return theorem.void(f"it needs a reference that replaces the {side}, and this one replaces the {pair.side}")
     return applied_to(pair, theorem, beta)
 
 
@@ -121,6 +122,5 @@ def least(candidates: Iterable[Bound]) -> Bound | None:
 
 def numeric_pair(queue: Queue, reference: Queue | None) -> Pair:
     pair = Pair.of(queue, reference)
-    if symbols := pair.queue.free_symbols | pair.reference.free_symbols:
-        raise InvalidInput(f"bounds cannot be compared without a value for {names(symbols)}; use subs, or name a bound")
+    require_numbers("choosing the best of the bounds", pair.queue, pair.reference)
     return pair

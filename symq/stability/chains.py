@@ -77,7 +77,7 @@ def chain_bound(chain: MarkovChain, reference: MarkovChain, *, v: Any, h: Any, a
     order = whole(order, "the order", limit=SERIES_ORDER)
     theorem = replace(_GENERAL, method=f"Theorem 1.2 at order {order}") if order else _GENERAL
     if reason := split.negative_entry():
-        return Bound(value=None, method=theorem.method, norm="v", reason=reason)
+        return theorem.void(reason)
     inputs = {
         "rho": _norm(split.residual, weights),
         "Delta": formula(0) if _same(chain, reference) else _norm(split.change, weights),

@@ -12,7 +12,6 @@ from typing import Any
 import sympy as sp
 
 from symq import limits
-from symq.errors import UnsupportedModel
 from symq.quantities.arithmetics import Arithmetic, Numbers
 from symq.quantities.bound import Bound
 from symq.quantities.inputs import whole
@@ -31,11 +30,11 @@ _MEAN_WEIGHT = sp.Rational(7, 25) / sp.log(beta)
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Range:
-    """The queue's value lies between `lower` and `upper`. `bound` limits its distance from the stand-in's value."""
+    """The queue's value lies between `lower` and `upper`. `bound` limits its distance from the `reference` value."""
 
     lower: Quantity
     upper: Quantity
-    stand_in: Quantity
+    reference: Quantity
     bound: Bound
 
     def __repr__(self) -> str:
@@ -65,22 +64,17 @@ def mean_range(queue: Queue, reference: Queue | None = None) -> Range:
     <Range from 0.01... to 0.02..., by the chain of sojourn times>
     """
     pair = numeric_pair(queue, reference)
-    reference = pair.reference
-    if reference.arrivals._kendall == "M":
-        centre = reference.mean_number()
-    elif not pair.obstacle:
-        centre = tail_ratio(reference) / (1 - tail_ratio(reference))
-    else:
-        centre = _mean_found(reference)
     found = _bounds(pair, _MEAN_WEIGHT, None)
-    return _range(centre, least(found) or found[-1], sp.oo if queue.capacity is None else queue.capacity)
+    return _range(_mean_found(pair.reference), least(found) or found[-1], queue.capacity or sp.oo)
 
 
 def _mean_found(queue: Queue) -> Quantity:
-    if queue.capacity is None:
-        raise UnsupportedModel(f"symq has no mean found at arrivals for {queue.kendall}; replace its service instead")
-    tails = queue.tail(range(queue.capacity), at="arrival")._node
-    return computed(_total, tails, method=tails.method)
+    """Σ P(X > n), in a queue that has one exponential law."""
+    if queue.arrivals._kendall == "M":
+        return queue.mean_number()
+    tails = queue.tail(range(queue.capacity or queue.servers), at="arrival")
+    total = computed(_total, tails._node, method=tails._node.method)
+    return total if queue.capacity else total + tails[-1] * tail_ratio(queue) / (1 - tail_ratio(queue))
 
 
 def _total(ar: Arithmetic, terms: Node) -> Numbers:
@@ -109,7 +103,7 @@ def _bounds(pair: Pair, weight: sp.Expr, l1_weight: sp.Expr | None) -> list[Boun
 
 def _range(centre: Quantity, bound: Bound, largest: Any) -> Range:
     if bound.value is None:
-        return Range(lower=formula(0), upper=formula(largest), stand_in=centre, bound=bound)
+        return Range(lower=formula(0), upper=formula(largest), reference=centre, bound=bound)
     lower, upper = applied(sp.Max, centre - bound.value, 0), centre + bound.value
     upper = upper if largest is sp.oo else applied(sp.Min, upper, largest)
-    return Range(lower=lower, upper=upper, stand_in=centre, bound=bound)
+    return Range(lower=lower, upper=upper, reference=centre, bound=bound)

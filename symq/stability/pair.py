@@ -7,13 +7,14 @@ from typing import Any, Literal
 
 import sympy as sp
 
+from symq.chains import MarkovChain
 from symq.errors import InvalidInput, UnstableQueue
 from symq.laws import Exponential, Law
 from symq.laws.difference import difference
 from symq.quantities.inputs import choice, exact
 from symq.quantities.models import Condition, positive
 from symq.quantities.symbols import namesakes, substitute
-from symq.queues import Queue
+from symq.queues.queue import Queue, require_queue
 from symq.queues.solver import stable
 
 Side = Literal["arrivals", "service"]
@@ -28,7 +29,7 @@ def stand_in(queue: Queue, *, replace: Side | None = None, rate: Any = None) -> 
     >>> stand_in(Queue(arrivals=Erlang(2, mean=0.5), service=Exponential(rate=1), servers=3))
     <Queue M/M/3: arrival_rate=2, service=Exponential(rate=1)>
     """
-    _require_queue(queue, "the first argument")
+    require_queue(queue)
     side = _usual_side(queue) if replace is None else choice(replace, "replace", ("arrivals", "service"))
     if rate is not None:
         rate = exact(rate, "the rate of the stand-in")
@@ -52,9 +53,11 @@ class Pair:
 
     @classmethod
     def of(cls, queue: Queue, reference: Queue | None) -> Pair:
-        _require_queue(queue, "the first argument")
+        if isinstance(queue, MarkovChain):
+            raise InvalidInput("the first argument must be a Queue; for two chains, use chain_distance and chain_bound")
+        require_queue(queue)
         context: tuple[Any, ...] = () if queue.capacity else (stable(queue),)
-        reference = stand_in(queue) if reference is None else _require_queue(reference, "the reference")
+        reference = stand_in(queue) if reference is None else require_queue(reference, "the reference")
         if twins := namesakes(queue.free_symbols | reference.free_symbols):
             queue, reference, context = substitute((queue, reference, context), twins)
         if (queue.servers, queue.capacity) != (reference.servers, reference.capacity):
@@ -112,10 +115,3 @@ def _usual_side(queue: Queue) -> Side:
 
 def _same(first: Law, second: Law) -> bool:
     return first == second or (first._kendall == second._kendall and not difference(first, second).terms)
-
-
-def _require_queue(queue: Any, name: str) -> Queue:
-    if not isinstance(queue, Queue):
-        cure = "; for two chains, use chain_distance and chain_bound" if hasattr(queue, "stationary") else ""
-        raise InvalidInput(f"{name} must be a Queue, got {type(queue).__name__}{cure}")
-    return queue

@@ -1,4 +1,4 @@
-"""The choice of a theorem's free parameter. Any choice gives a true bound, so plain floats may guide it."""
+"""The choice of a theorem's free parameter. Any choice gives a true bound, so rough numbers may guide it."""
 
 from __future__ import annotations
 
@@ -11,8 +11,6 @@ import sympy as sp
 
 from symq.errors import SymqError
 from symq.quantities.arithmetics import Arithmetic, Numbers, Unresolved
-from symq.quantities.arithmetics.balls import Balls
-from symq.quantities.arithmetics.floats import Floats
 from symq.quantities.formulas import compiled
 from symq.quantities.nodes import Node
 from symq.stability.theorem import Inputs, Theorem, holds, ordered_symbols
@@ -24,14 +22,13 @@ _GOLDEN = (3 - math.sqrt(5)) / 2
 
 
 def least(
-    theorem: Theorem, inputs: Callable[[sp.Rational], Inputs], low: float, high: float, *, precise: bool = False
+    theorem: Theorem, inputs: Callable[[sp.Rational], Inputs], low: float, high: float, ar: Arithmetic
 ) -> sp.Rational:
     """The short decimal x with log x between low and high at which the theorem's value is least.
 
     Where the theorem is void for every x, it is the one that comes closest. The values of x that meet the requirements
     can be a sliver, and the best can lie on its edge, so points are ranked and never interpolated.
     """
-    ar = Balls(256) if precise else Floats()
     computed: dict[Node, Numbers] = {}
 
     @cache
@@ -43,7 +40,7 @@ def least(
             return OUT_OF_RANGE, float(x)
 
     def at(y: float) -> Rank:
-        return rank(_decimal(y))
+        return rank(short_decimal(y))
 
     grid = np.linspace(low, high, _GRID + 1).tolist()
     best = min(range(_GRID), key=lambda i: at(grid[i]))
@@ -55,10 +52,10 @@ def least(
             left, middle, right = (middle, probe, right) if probe > middle else (left, probe, middle)
         else:
             left, right = (left, probe) if probe > middle else (probe, right)
-    return _decimal(middle)
+    return short_decimal(middle)
 
 
-def _decimal(logarithm: float) -> sp.Rational:
+def short_decimal(logarithm: float) -> sp.Rational:
     exponent, fraction = divmod(logarithm / math.log(10), 1)
     return sp.Integer(round(10 ** (fraction + _DIGITS - 1))) * sp.Integer(10) ** (int(exponent) - _DIGITS + 1)
 

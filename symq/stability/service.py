@@ -9,8 +9,8 @@ from dataclasses import replace
 
 import sympy as sp
 
-from symq.laws import Law
 from symq.laws.distances import variation_distance
+from symq.laws.exponential_moments import exponential_moment
 from symq.quantities.arithmetics import Arithmetic, Numbers
 from symq.quantities.derivatives import Coefficients
 from symq.quantities.nodes import Method
@@ -27,7 +27,7 @@ mu, tau, sigma, beta, a, rho, transform, C, C0, C1, N, M, B = sp.symbols(
 W0, W_star, W_star_limit, G_star, kernel_bound = sp.symbols("W0 W_star W_star_limit G_star kernel_bound", positive=True)
 _GROWTH = sp.Dummy("a", positive=True)
 
-_DRIFT = {"delta": mu - mu / beta, "rho": beta * transform, "C": (1 + beta * (1 - 2 * sigma)) / (1 - beta * sigma)}
+_DRIFT = {"rho": beta * transform, "C": (1 + beta * (1 - 2 * sigma)) / (1 - beta * sigma)}
 _KERNEL = {
     **_DRIFT,
     "C0": W0 + mu / (a + mu),
@@ -115,21 +115,27 @@ def inputs(pair: Pair) -> Inputs:
     }
 
 
+def growth(pair: Pair, base: sp.Expr) -> sp.Expr:
+    """δ, at which the test function grows in the time to the next departure."""
+    return _rate(pair) * (1 - 1 / base)
+
+
 def inputs_at(pair: Pair, base: sp.Expr) -> Inputs:
-    delta = _rate(pair) * (1 - 1 / base)
+    delta = growth(pair, base)
     return {
         "beta": formula(base),
-        "transform": _exponential_moment(pair.queue.arrivals, -delta),
+        "delta": formula(delta),
+        "transform": exponential_moment(pair.queue.arrivals, -delta),
         "W_star": variation_distance(*pair.laws, growth=delta),
-        "G_star": _exponential_moment(pair.queue.service, delta),
+        "G_star": exponential_moment(pair.queue.service, delta),
     }
 
 
-def cramer_inputs(pair: Pair, growth: sp.Expr) -> Inputs:
+def cramer_inputs(pair: Pair, exponent: sp.Expr) -> Inputs:
     """N = E exp(aT), and its derivative in a, M = E[T·exp(aT)]."""
     law = pair.queue.arrivals
-    slope = Coefficients(_exponential_moment(law, _GROWTH)._node, [_GROWTH], growth, 1)
-    return {"a": formula(growth), "N": _exponential_moment(law, growth), "M": Quantity(slope)[1]}
+    slope = Coefficients(exponential_moment(law, _GROWTH)._node, [_GROWTH], exponent, 1)
+    return {"a": formula(exponent), "N": exponential_moment(law, exponent), "M": Quantity(slope)[1]}
 
 
 def tail_ratio(queue: Queue) -> Quantity:
@@ -145,17 +151,3 @@ def _sigma(ar: Arithmetic, queue: Queue) -> Numbers:
 
 def _rate(pair: Pair) -> sp.Expr:
     return 1 / pair.reference.service._moment(1)
-
-
-def _exponential_moment(law: Law, growth: sp.Expr) -> Quantity:
-    return computed(_moment, law, growth, method=law._method(1) | Method(derives_quickly=True))
-
-
-def _moment(ar: Arithmetic, law: Law, growth: sp.Expr) -> Numbers:
-    """E exp(growth·S), which may be infinite. A formula in symbols is the one that holds where it is finite."""
-    if not (ar.is_exact and (growth.free_symbols or law.free_symbols)):
-        if not (side := ar.sign(growth, smooth=True)) and not ar.depth:
-            return ar.number(1)
-        if side > 0 and not law._has_exponential_moment(ar, growth):
-            return ar.infinity()
-    return law._transform(ar, ar.number(-growth))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
@@ -60,6 +61,9 @@ class Theorem:
         value = _Known(self, inputs).of(expr)
         assert value is not None
         return value
+
+    def void(self, reason: str) -> Bound:
+        return Bound(value=None, method=self.method, norm=self.norm, reason=reason)
 
     def apply(self, inputs: Inputs, context: tuple[Any, ...]) -> Bound:
         """A requirement that waits for a symbol's value is checked when a number is asked for."""
@@ -142,7 +146,7 @@ def _failure(requirement: Requirement, left: Quantity, right: Quantity) -> str |
         return f"{requirement.needs}, but the two sides cannot be told apart"
     sides = zip(names, values, (requirement.left, requirement.right), strict=True)
     found = " and ".join(f"{name} = {results.text(value)}" for name, value, expr in sides if not expr.is_number)
-    if requirement.small and values[0] > values[1] > 0 and (ratio := shown(left / right, 3)) > 1:
+    if requirement.small and math.inf > values[0] > values[1] > 0 and (ratio := shown(left / right, 3)) > 1:
         found += f", so {names[0]} is {results.text(ratio)} times too large"
     return f"{requirement.needs}, but {found}"
 

@@ -88,7 +88,7 @@ def _unlimited(ar: Arithmetic, queue: Queue, reference: Queue, beta: sp.Expr) ->
 
 def _last_state(ar: Arithmetic, geometric: list[Queue], reference: Queue, beta: sp.Expr) -> int:
     """A state beyond which the lighter of the two weighted tails is negligible."""
-    plain, what = ar.plain, "the number of states that the distance needs (more with a load near 1)"
+    plain, what = ar.plain, "the number of states that the distance sums at a load so near 1"
     if geometric:
         fall = max(-float((sigma(plain, model)[0] * beta).log().approx()) for model in geometric) / math.log(2)
         limits.check(ar.bits / max(fall, 1e-300), limits.STATES, what)

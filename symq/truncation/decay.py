@@ -13,7 +13,7 @@ from symq.quantities.nodes import Method
 from symq.quantities.quantity import Quantity, formula
 from symq.quantities.roots import find_root
 from symq.queues import Queue
-from symq.truncation.conditions import at_point, heavy_tail, require_mg1
+from symq.truncation.conditions import heavy_tail, require_mg1
 from symq.truncation.decay_formulas import EQUATION, ClosedRoot, elementary_root
 from symq.truncation.transform import generating_function, is_far_out
 
@@ -45,7 +45,7 @@ def _root(ar: Arithmetic, queue: Queue) -> Numbers:
         return ar.number(ClosedRoot.formula(queue))
     if reason := heavy_tail(queue, ar):
         raise InvalidInput(reason)
-    (fixed,) = at_point(ar, queue)
+    fixed = ar.at_point(queue)
     low, high, crosses = _near_float_root(ar.plain, fixed) or _bracket(ar.plain, fixed)
     if crosses:
         return 1 + find_root(ar, lambda inner, excess: _surplus(inner, queue, excess), low, high, equation=EQUATION)
@@ -56,7 +56,14 @@ def _root(ar: Arithmetic, queue: Queue) -> Numbers:
 
 def _surplus(ar: Arithmetic, queue: Queue, excess: Numbers) -> Numbers:
     """ln(Ψ(β)/β)/(β - 1). It is nearly straight, and the root at β = 1 is divided out."""
-    return (generating_function(ar, queue, excess).log() - excess.log1p()) / excess
+
+    def cancelling(inner: Arithmetic, z: Numbers) -> Numbers:
+        return (generating_function(inner, queue, z).log() - z.log1p()) / z
+
+    # Beside the root, Ψ - β is of the order of (β - 1)². Unguarded, its noise would stall the search at a heavy load.
+    if (lost := 16 * int(-excess.plain.log2() / 8)) <= 0:
+        return cancelling(ar, excess)
+    return ar.guarded(lost + 16, lambda wider: cancelling(wider, ar.raised(excess, wider)))
 
 
 def _near_float_root(ar: Arithmetic, queue: Queue) -> tuple[sp.Rational, sp.Rational, bool] | None:

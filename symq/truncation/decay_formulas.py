@@ -8,37 +8,25 @@ import numpy as np
 import sympy as sp
 
 from symq.errors import NoClosedForm
-from symq.laws import Deterministic, Empirical, Weibull
-from symq.laws.gamma import GammaFamily
+from symq.laws import Deterministic, Exponential, Law
+from symq.laws.singularities import atom_count, exact_atoms, is_discrete
 from symq.quantities.arithmetics.exact import Exact
 from symq.quantities.arithmetics.objects import boxed
-from symq.quantities.formulas import Formula
-from symq.quantities.inputs import exact
 from symq.quantities.nodes import Computed
 from symq.queues import Queue
+from symq.queues.sigma_formulas import by_lambert, in_radicals
 from symq.truncation.transform import generating_function
 
 EQUATION = "E[exp(λ(β - 1)S)] = β with β > 1"
-
-_load, _zero, _arrivals = sp.symbols("r p x", positive=True)
-# A time that is zero with probability p, and otherwise holds x arrivals on average.
-_LAMBERT = Formula(
-    (_zero, _arrivals), _zero - sp.LambertW(-_arrivals * (1 - _zero) * sp.exp(-_arrivals * (1 - _zero)), -1) / _arrivals
-)
-# With u = β^(1/n), the equation of n Erlang phases is u + … + uⁿ = n/r. For n = 3 Cardano's formula solves it.
-_cardano = sp.cbrt((81 / _load + 7 + sp.sqrt((81 / _load + 7) ** 2 + 32)) / 2)
-_GAMMA = {
-    sp.S.Half: Formula((_load,), (1 + sp.sqrt(1 + 8 * _load)) / (4 * _load)),
-    sp.Integer(3): Formula((_load,), (_cardano - 2 / _cardano - 1) ** 3 / 27),
-}
+_MOST_ATOMS, _MOST_PHASES = 20, 12
 
 
 def elementary_root(queue: Queue) -> sp.Expr | None:
     """The formulas that are also the best way to the number."""
-    law = queue.service
-    if isinstance(law, GammaFamily | Weibull) and law.shape == 1:
-        return 1 / queue._load
-    return _LAMBERT.at(0, queue._load) if isinstance(law, Deterministic) else None
+    if isinstance(queue.service, Deterministic):
+        return by_lambert(1 / queue._load, -1)
+    (_, law), *others = queue.service._simplest
+    return 1 / queue._load if isinstance(law, Exponential) and not others else None
 
 
 class ClosedRoot(Computed):
@@ -52,26 +40,21 @@ class ClosedRoot(Computed):
         law = queue.service
         if (expr := elementary_root(queue)) is not None:
             return expr
-        if isinstance(law, GammaFamily) and law.shape in _GAMMA:
-            return _GAMMA[law.shape].at(queue._load)
-        if (time := _only_time(queue)) is not None:
-            return _LAMBERT.at(1 - law._moment(1) / time, queue.arrival_rate * time)
-        if law._phases and len(law._phases[0]) <= 12 and (expr := _radicals(queue)) is not None:
+        if (expr := in_radicals(law, 1 / queue._load)) is not None:
+            return expr
+        if (time := _only_time(law)) is not None:
+            positive = law._moment(1) / time  # the probability that the time is not zero
+            return 1 - positive + positive * by_lambert(1 / queue._load, -1)
+        if law._phases and len(law._phases[0]) <= _MOST_PHASES and (expr := _radicals(queue)) is not None:
             return expr
         raise NoClosedForm(f"no closed form: beta0 is defined by {EQUATION}; evalf gives its digits")
 
 
-def _only_time(queue: Queue) -> sp.Expr | None:
-    """The one positive value that the service time takes, if there is only one."""
-    times = set()
-    for _, law in queue.service._components:
-        if isinstance(law, Deterministic):
-            times.add(law.value)
-        elif isinstance(law, Empirical) and len(law._distinct[0]) <= 2:
-            times.update(map(exact, law._distinct[0]))
-        else:
-            return None
-    times.discard(sp.S.Zero)
+def _only_time(law: Law) -> sp.Expr | None:
+    """The one positive value that the time takes, if there is only one."""
+    if not is_discrete(law) or atom_count(law) > _MOST_ATOMS:
+        return None
+    times = set(exact_atoms(law)) - {sp.S.Zero}
     return times.pop() if len(times) == 1 else None
 
 

@@ -14,6 +14,7 @@ from symq.truncation.decay import decay_base
 
 GEOMETRIC_LEVELS = 10**15
 """The largest k of the geometric bound."""
+_METHOD = "geometric decay"
 
 
 def error(queue: Queue, k: Any) -> Quantity:
@@ -36,6 +37,6 @@ def geometric_bound(queue: Queue, k: int) -> Bound:
     require_mg1(queue)
     k = whole(k, "k", limit=GEOMETRIC_LEVELS)
     if reason := heavy_tail(queue):
-        return Bound(value=None, method="geometric", norm="l1", reason=reason)
+        return Bound(value=None, method=_METHOD, norm="l1", reason=reason)
     base = decay_base(queue)
-    return Bound(value=2 * base**-k, method="geometric", norm="l1", constants={"beta0": base})
+    return Bound(value=2 * base**-k, method=_METHOD, norm="l1", constants={"beta0": base})

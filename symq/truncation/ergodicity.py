@@ -15,7 +15,7 @@ from symq.quantities.quantity import Quantity, computed, formula
 from symq.quantities.symbols import symbols_in
 from symq.queues import Queue
 from symq.truncation import cut, eigenvalue, norms
-from symq.truncation.conditions import at_point, require_mg1, sign
+from symq.truncation.conditions import require_mg1
 from symq.truncation.lyapunov import require_beta
 
 Places = tuple[tuple[int, tuple[int, ...]], ...]
@@ -39,9 +39,9 @@ def rho_out_of_range(queue: Queue, k: int, rho: sp.Expr) -> str | None:
     A proof does not rest on the first test, since N_s ≤ ρ^s is what the theorem uses.
     """
     second = eigenvalue.second_eigenvalue(queue, k)
-    if sign(formula(rho * (1 - rho))) > 0:
+    if 0 < formula(rho) < 1:
         rough = eigenvalue.estimate(norms.ingredients(queue, k, False)[0].log2())
-        if norms.log2(rho) > rough + 1e-6 or sign(rho - second) > 0:
+        if norms.log2(rho) > rough + 1e-6 or second < rho:
             return None
     return f"rho is {show(rho)}, outside its range {second!r} < rho < 1, which starts at the second eigenvalue"
 
@@ -52,7 +52,7 @@ def _method(queue: Queue, k: int) -> Method:
 
 def _point(ar: Arithmetic, queue: Queue, *parameters: sp.Expr) -> tuple[Queue, ...]:
     require_beta(ar, queue, parameters[0])
-    point = at_point(ar, queue, *parameters)
+    point = ar.at_point((queue, *parameters))
     if symbols_in(point):
         raise NoClosedForm(
             "no closed form: s is the least n with ‖P_kⁿ - Π‖ ≤ ρⁿ, and C_k is the largest of those norms over ρ^(s-1)"
@@ -97,7 +97,7 @@ def _located_steps(queue: Queue, k: int, beta: sp.Expr, rho: sp.Expr, proves: bo
     def settle(n: int, rows: tuple[int, ...]) -> bool:
         _check_close_calls(len(signs), "rho is too close to the second eigenvalue")
         norm = computed(cut.norm, queue, k, beta, n, rows, method=_method(queue, k))
-        signs[n] = sign(formula(rho) ** n - norm, proves=proves)
+        signs[n] = (formula(rho) ** n - norm)._sign(proves=proves)
         return signs[n] >= 0
 
     with np.errstate(all="ignore"):

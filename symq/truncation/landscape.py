@@ -14,7 +14,7 @@ import numpy as np
 import sympy as sp
 
 from symq.caching import cached_property
-from symq.errors import PrecisionError
+from symq.errors import LimitExceeded
 from symq.quantities import views
 from symq.quantities.arithmetics.floats import Floats
 from symq.quantities.quantity import computed, formula
@@ -27,6 +27,7 @@ LN2 = math.log(2)
 _SPAN = 300.0  # how far k·ln β may be from that of the reference, so that the weights stay in range
 _LOGITS = (-16.0, 14.0)
 _DEGREE = 40
+_LOG_BETA0 = (1e-9, 200)
 
 
 class Landscape:
@@ -36,8 +37,11 @@ class Landscape:
         """Where not all β fit in floats, it keeps those near β0, or if `centred`, those down to the tilt."""
         self.queue, self.k, self.beta = queue, k, beta
         self.top = float(decay_base(queue).log())
-        if not 1e-9 < self.top < 200:
-            raise PrecisionError("the load is too close to 0 or 1 for a search in floats; give both beta and rho")
+        if not _LOG_BETA0[0] < self.top < _LOG_BETA0[1]:
+            raise LimitExceeded(
+                "log(beta0) is {:.3g}, past the limits of {:g} to {:g} for optimising the weak bound; "
+                "give both beta and rho".format(self.top, *_LOG_BETA0)
+            )
         self.powers = norms.Powers(queue, k, self.top / LN2 if beta is None else norms.log2(beta))
         if beta is None:
             tilt = min(max(norms.log2(self.powers.tilt) * LN2, 0), self.top)
@@ -96,7 +100,7 @@ class Landscape:
         return np.maximum(self.log_overflow, -(self.k + 1) * b)
 
     def log_bound(self, b: Any, x: Any, s: Any, log_largest: Any, log_mean: Any) -> Any:
-        """The logarithm of `theorem.WEAK_BOUND`, in a form that cannot overflow."""
+        """The logarithm of (3.23), in a form that cannot overflow."""
         log_gap = self.log_gap(b)
         inner = np.logaddexp(LN2 + log_largest + s * x, np.logaddexp(0, log_mean) + np.log(-log_gap / x))
         return np.logaddexp(-(self.k + 1) * b, inner + log_gap) + log_mean

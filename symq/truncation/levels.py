@@ -13,11 +13,12 @@ from symq.errors import InvalidInput, LimitExceeded
 from symq.quantities.inputs import choice, exact, show
 from symq.quantities.models import positive
 from symq.quantities.quantity import Quantity, formula
+from symq.quantities.symbols import require_numbers
 from symq.queues import Queue
 from symq.truncation import weak
-from symq.truncation.conditions import heavy_tail, require_mg1, require_numbers, sign
+from symq.truncation.conditions import heavy_tail, require_mg1
 from symq.truncation.decay import decay_base
-from symq.truncation.distance import error, geometric_bound
+from symq.truncation.distance import GEOMETRIC_LEVELS, error, geometric_bound
 
 METHODS = ("exact", "geometric", "weak")
 _PROBES = (32, 256, 1_024)
@@ -56,19 +57,27 @@ def level(queue: Queue, tolerance: Any, *, method: Literal["exact", "geometric",
         if search.meets(k):
             return search.least(short, k)
         short = k
-    if any(sign(least - tolerance) > 0 for least in _least_errors(queue, search.limit)):
-        raise search.refusal()
+    if any(least > tolerance for least in _least_errors(queue, search.limit)):
+        raise _refusal(tolerance, search.limit)
     return search.least(short, 2 * short)
 
 
 def _geometric_level(queue: Queue, tolerance: sp.Expr) -> int:
-    if sign(formula(tolerance - 2)) >= 0:
+    if formula(tolerance) >= 2:
         return 0
     needed = formula(2 / tolerance).log() / decay_base(queue).log()
-    near = int(exact(needed.evalf(10 + max(int(float(needed.log()) / math.log(10)), 0))) + sp.S.Half)
+    if (size := needed.evalf(20)) > GEOMETRIC_LEVELS:
+        raise _refusal(tolerance, GEOMETRIC_LEVELS)
+    near = int(exact(size) + sp.S.Half)
     bound = geometric_bound(queue, near).value
     assert bound is not None
-    return near + (sign(bound - tolerance) > 0)
+    return near + (bound > tolerance)
+
+
+def _refusal(tolerance: sp.Expr, limit: int) -> LimitExceeded:
+    return LimitExceeded(
+        f"the level for a tolerance of {show(tolerance)} is past the limit of {limit:,}; allow more error"
+    )
 
 
 def _least_errors(queue: Queue, k: int) -> Iterator[Quantity]:
@@ -88,19 +97,14 @@ class _Search:
         self.surplus = cache(lambda k: float(self.value(k).log()) - float(formula(tolerance).log()))
 
     def meets(self, k: int) -> bool:
-        return sign(self.value(k) - self.tolerance) <= 0
-
-    def refusal(self) -> LimitExceeded:
-        return LimitExceeded(
-            f"the level for a tolerance of {show(self.tolerance)} is past the limit of {self.limit:,}; allow more error"
-        )
+        return self.value(k) <= self.tolerance
 
     def least(self, short: int, guess: int) -> int:
         """From a level that is known to fall short, and a first guess."""
         enough, previous, slow = None, None, 0
         while enough is None or enough - short > 1:
             if short >= self.limit:
-                raise self.refusal()
+                raise _refusal(self.tolerance, self.limit)
             ceiling = self.limit if enough is None else enough - 1
             k = min(max(guess, short + 1), ceiling)
             short, enough = (short, k) if self.meets(k) else (k, enough)

@@ -16,14 +16,14 @@ from symq.quantities.models import Condition
 from symq.quantities.quantity import Quantity, applied, computed, formula
 from symq.quantities.symbols import symbols_in
 from symq.queues import Queue
-from symq.truncation.conditions import at_point, heavy_tail, require_mg1
+from symq.truncation.conditions import heavy_tail, require_mg1
 from symq.truncation.decay import decay_base
 from symq.truncation.transform import contracts, generating_function, psi
 
 _beta, _psi = sp.symbols("beta psi", positive=True)
-_DELTA = Formula((_beta, _psi), _psi / _beta)
-_L = Formula((_beta, _psi), (_beta - 1) * _DELTA.expr)
-_MEAN_WEIGHT = Formula((_beta, _psi), _L.expr / (1 - _DELTA.expr))
+_DELTA = Formula((_beta, _psi), lambda: _psi / _beta)
+_L = Formula((_beta, _psi), lambda: (_beta - 1) * _DELTA.expr)
+_MEAN_WEIGHT = Formula((_beta, _psi), lambda: _L.expr / (1 - _DELTA.expr))
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +46,7 @@ class Drift:
 
         The middle term of the paper's (3.17) is never the largest.
         """
-        k, queue = whole(k, "k", least=1), self._queue
+        k, queue = whole(k, "k", least=1, limit=self._queue.service._state_limit), self._queue
         overflow = 2 * queue.service.arrival_tail(k, arrival_rate=queue.arrival_rate)
         return applied(sp.Max, overflow, _checked(_weight, queue, self._beta) ** -(k + 1))
 
@@ -90,7 +90,7 @@ def beta_out_of_range(queue: Queue, beta: sp.Expr, *, proves: bool = False) -> s
 
 def require_beta(ar: Arithmetic, queue: Queue, beta: sp.Expr) -> None:
     """Refuse a β outside (1, β0) at the point being computed. A formula in symbols is for those inside."""
-    point = at_point(ar, queue, beta)
+    point = ar.at_point((queue, beta))
     if not symbols_in(point) and (reason := beta_out_of_range(*point, proves=ar.proves)):
         raise InvalidInput(reason)
 

@@ -30,6 +30,7 @@ _TOO_MANY = f"s is past the limit of {STEPS:,}; take a rho further from the seco
 _LOG_ERROR = 2.0**-48  # allows log2 to be off by 16 units in the last place
 _KEPT_ENTRIES = 8_000_000
 _RANGE_BITS = 600
+_LOOK_AHEAD = 4_096
 
 
 class TooManySteps(LimitExceeded):
@@ -177,6 +178,9 @@ class Norms:
                     return n
             n = self._next_chance(int(high.argmax()), n + 1, log_rho)
 
+    def _exceeds(self, n: int, log_rho: float) -> bool:
+        return bool(self.deviations(n).log2_sums(-1).max() > _log_power(log_rho, n, 1))
+
     def _next_chance(self, row: int, start: int, log_rho: float) -> int:
         """The first step from `start` on at which this one row is not shown to exceed ρⁿ."""
         block, size = self._start(slice(row, row + 1)), 1
@@ -185,6 +189,8 @@ class Norms:
                 block, size = block.above(block @ self._power(size)), 2 * size
             steps = start - start % size + np.arange(size)
             _check_steps(start)
+            if start <= _LOOK_AHEAD <= steps[-1] and self._exceeds(STEPS, log_rho):
+                raise TooManySteps  # without the long scan: this late, N_n/ρⁿ no longer dips and rises again
             sums = self._differences(block @ self._power(int(steps[0]))).log2_sums(-1)
             if (chances := steps[(sums <= _log_power(log_rho, steps, 1)) & (steps >= start)]).size:
                 return int(chances[0])

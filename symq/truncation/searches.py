@@ -19,8 +19,8 @@ from symq.truncation import norms
 from symq.truncation.landscape import LN2, Landscape, exponential, logarithm
 from symq.truncation.transform import contracts
 
-POINTS = 100_000
-"""The most points in a grid or a random search."""
+POINTS, WORK = 10_000, 40_000_000
+"""The most points in a grid or a random search, and the most points times k²."""
 _DIGITS = 5
 _INFEASIBLE = 1e9
 _LEAST_X = 1e-13
@@ -121,7 +121,7 @@ def _grid(land: Landscape, rho: sp.Expr | None, options: Options) -> Iterable[tu
     start = exponential(land.log_eigenvalue, _DIGITS) if land.k > 1 else sp.S.Zero
     betas = 1 if land.beta is not None else math.ceil(sp.Rational(math.expm1(land.top)) / step)
     rhos = 1 if rho is not None else math.ceil((1 - start) / step) - 1
-    limits.check(betas * max(rhos, 1), POINTS, "the number of points in the grid")
+    _check_points(betas * max(rhos, 1), land.k, "points in the grid")
     column = [start + step * i for i in range(1, rhos + 1)] if rho is None else [rho]
     row = [1 + step * i for i in range(1, betas + 1)] if land.beta is None else [land.beta]
     while row and not contracts(land.queue, row[-1]):
@@ -133,11 +133,15 @@ def _grid(land: Landscape, rho: sp.Expr | None, options: Options) -> Iterable[tu
 
 def _random(land: Landscape, rho: sp.Expr | None, options: Options) -> Iterable[tuple[sp.Expr, Sequence[sp.Expr]]]:
     """Algorithm 2: uniform on the ranges, less a thousandth at each end."""
-    limits.check(options.samples, POINTS, "the number of samples")
+    _check_points(options.samples, land.k, "samples")
     for u, v in np.random.default_rng(options.seed).uniform(0.001, 0.999, (options.samples, 2)):
         b, log_rho = math.log1p(u * math.expm1(land.top)), math.log1p(v * math.expm1(land.log_eigenvalue))
         beta = exponential(b, _DIGITS, gap=land.top - b) if land.beta is None else land.beta
         yield beta, [exponential(log_rho, _DIGITS) if rho is None else rho]
+
+
+def _check_points(count: int, k: int, what: str) -> None:
+    limits.check(count, min(POINTS, WORK // k**2), f"at k = {k}, the number of {what}")
 
 
 def _best_of(land: Landscape, points: Iterable[tuple[sp.Expr, Sequence[sp.Expr]]]) -> Pair:

@@ -5,13 +5,12 @@ from __future__ import annotations
 import numpy as np
 import sympy as sp
 
-from symq.errors import NoClosedForm
+from symq.laws.continuous import Continuous
+from symq.laws.exponential_moments import exponential_moment
 from symq.quantities.arithmetics import Arithmetic, Numbers
 from symq.quantities.arithmetics.balls import Balls
-from symq.quantities.nodes import Method
-from symq.quantities.quantity import Quantity, computed
+from symq.quantities.quantity import Quantity, formula
 from symq.queues import Queue
-from symq.truncation.conditions import sign
 
 
 def generating_function(ar: Arithmetic, queue: Queue, excess: Numbers) -> Numbers:
@@ -19,44 +18,29 @@ def generating_function(ar: Arithmetic, queue: Queue, excess: Numbers) -> Number
     return queue.service._transform(ar, -(excess * queue.arrival_rate))
 
 
-def is_finite(ar: Arithmetic, queue: Queue, beta: sp.Expr) -> bool:
-    return queue.service._has_exponential_moment(ar, queue.arrival_rate * (beta - 1))
-
-
 def is_far_out(queue: Queue, beta: sp.Expr) -> bool:
     """Whether Ψ(β) is infinite, or proved so far above β that it had better not be integrated."""
+    theta = queue.arrival_rate * (beta - 1)
     with Balls(64, proves=True) as ar:
-        if not is_finite(ar, queue, beta):
+        if not queue.service._has_exponential_moment(ar, theta):
             return True
         for probability, law in queue.service._components:
-            if law._integrated:  # Markov's inequality: Ψ ≥ exp(θt)·P(S > t) at every t
+            if isinstance(law, Continuous) and law._integrated:
+                # Markov's inequality: Ψ ≥ exp(θt)·P(S > t) at every t
                 times = ar.number(2.0 ** np.arange(64)) * law._moment(1)
-                growth = (times * (queue.arrival_rate * (beta - 1))).exp()
-                least = growth * law._smooth_survival(ar, times, law._moment(1)) * probability
+                least = (times * theta).exp() * law._survival_inside(ar, times) * probability
                 if ((least - 2**32 * beta).signs() == 1).any():
                     return True
     return False
 
 
 def psi(queue: Queue, beta: sp.Expr, *context: object) -> Quantity:
-    """Ψ(β) for β > 1, which may be infinite."""
-    method = queue.service._method(1) | Method(derives_quickly=True)  # not vectorised: each point has its own pole
-    return computed(_psi, queue, beta, method=method, context=context)
-
-
-def _psi(ar: Arithmetic, queue: Queue, beta: sp.Expr) -> Numbers:
-    if ar.is_exact and queue.free_symbols | beta.free_symbols:
-        try:  # the formula is that for the β at which Ψ is finite, unless there is none
-            finite = queue.service._has_exponential_moment(ar)
-        except NoClosedForm:
-            finite = True
-    else:
-        finite = is_finite(ar, queue, beta)
-    return generating_function(ar, queue, ar.number(beta - 1)) if finite else ar.infinity()
+    """Ψ(β), which may be infinite."""
+    return exponential_moment(queue.service, queue.arrival_rate * (beta - 1), *context)
 
 
 def contracts(queue: Queue, beta: sp.Expr, *, proves: bool = False) -> bool:
     """Whether 1 < β < β0, which by convexity is Ψ(β) < β with β > 1."""
-    if sign(Quantity(beta - 1)) <= 0 or is_far_out(queue, beta):
+    if formula(beta) <= 1 or is_far_out(queue, beta):
         return False
-    return sign(beta - psi(queue, beta), proves=proves) > 0
+    return (beta - psi(queue, beta))._sign(proves=proves) > 0

@@ -9,19 +9,30 @@ import sympy as sp
 from symq import limits
 from symq.errors import InvalidInput
 from symq.quantities.bound import Bound
+from symq.quantities.formulas import Formula
 from symq.quantities.inputs import choice, exact, show, whole
 from symq.quantities.quantity import Quantity, applied, formula
+from symq.quantities.symbols import require_numbers
 from symq.queues import Queue
 from symq.truncation import ergodicity, searches
-from symq.truncation.conditions import heavy_tail, require_mg1, require_numbers, sign
+from symq.truncation.conditions import heavy_tail, require_mg1
 from symq.truncation.decay import decay_base
 from symq.truncation.eigenvalue import second_eigenvalue
 from symq.truncation.lyapunov import beta_out_of_range, drift, mean_weight
-from symq.truncation.theorem import C_K, CRUDE_NORM, WEAK_BOUND
 
 LEVELS = 500
 """The largest k."""
 SEARCHES = ("fast", "grid", "random")
+_METHOD = "Theorem 3.6"
+
+_beta, _rho, _k, _s, _largest, _mean, _gap, _constant = sp.symbols("beta rho k s M B Delta C", positive=True)
+_C_K = Formula((_largest, _rho, _s), lambda: _largest / _rho ** (_s - 1))
+"""Lemma 2.4, from the largest norm M. For C̄_k, M is replaced by 1 + 2B, where B = A - 1."""
+_WEAK_BOUND = Formula(
+    (_beta, _rho, _k, _constant, _mean, _gap),
+    lambda: (_beta ** -(_k + 1) + (2 * _constant / _rho + (1 + _mean) * sp.log(_gap) / sp.log(_rho)) * _gap) * _mean,
+)
+"""(3.23). Δ_k and ρ are below 1, so the two logarithms have one sign."""
 
 
 def weak_bound(
@@ -56,14 +67,14 @@ def weak_bound(
         choice(search, "search", SEARCHES), _step(step), whole(samples, "samples", least=1), whole(seed, "seed")
     )
     if reason := heavy_tail(queue):
-        return void(reason, {})
+        return _void(reason, {})
     known = {"beta0": decay_base(queue)}
     if k == 0:
-        return void("k is 0, and the theorem needs k ≥ 1", known)
+        return _void("k is 0, and the theorem needs k ≥ 1", known)
     limits.check(k, LEVELS, "the k of the weak bound")
     known["second_eigenvalue"] = second_eigenvalue(queue, k)
     if reason := _out_of_range(queue, k, beta, rho):
-        return void(reason, known)
+        return _void(reason, known)
     if beta is None or rho is None:
         require_numbers("optimising the weak bound, without both beta and rho,", queue, beta, rho)
         beta, rho = searches.optimise(queue, k, beta, rho, options)
@@ -83,24 +94,24 @@ def _out_of_range(queue: Queue, k: int, beta: sp.Expr | None, rho: sp.Expr | Non
     if not queue.free_symbols:
         reason = beta_out_of_range(queue, beta) if has_beta else None
         return reason or (ergodicity.rho_out_of_range(queue, k, rho) if has_rho else None)
-    if has_beta and sign(formula(beta) - 1) <= 0:
+    if has_beta and formula(beta) <= 1:
         return f"beta is {show(beta)}, outside its range 1 < beta < beta0"
-    if has_rho and sign(formula(rho) * (1 - formula(rho))) <= 0:
+    if has_rho and not 0 < formula(rho) < 1:
         return f"rho is {show(rho)}, outside its range from the second eigenvalue to 1"
     return None
 
 
-def void(reason: str, constants: dict[str, Quantity]) -> Bound:
-    return Bound(value=None, method="weak perturbation", norm="l1", reason=reason, constants=constants)
+def _void(reason: str, constants: dict[str, Quantity]) -> Bound:
+    return Bound(value=None, method=_METHOD, norm="l1", reason=reason, constants=constants)
 
 
 def _bound(queue: Queue, k: int, beta: sp.Expr, rho: sp.Expr, known: dict[str, Quantity]) -> Bound:
     constants, mean = drift(queue, beta), mean_weight(queue, beta)
     s, gap = ergodicity.steps(queue, k, beta, rho), constants.Delta(k)
-    c_k = applied(C_K.at, ergodicity.largest_norm(queue, k, beta), rho, s)
+    c_k = applied(_C_K.at, ergodicity.largest_norm(queue, k, beta), rho, s)
     return Bound(
-        value=applied(WEAK_BOUND.at, beta, rho, k, c_k, mean, gap),
-        method="weak perturbation",
+        value=applied(_WEAK_BOUND.at, beta, rho, k, c_k, mean, gap),
+        method=_METHOD,
         norm="l1",
         constants={
             "beta": formula(beta),
@@ -112,6 +123,6 @@ def _bound(queue: Queue, k: int, beta: sp.Expr, rho: sp.Expr, known: dict[str, Q
             "Delta_k": gap,
             "s": s,
             "C_k": c_k,
-            "C_k_bar": applied(C_K.at, applied(CRUDE_NORM.at, mean), rho, s),
+            "C_k_bar": applied(_C_K.at, 1 + 2 * mean, rho, s),
         },
     )

@@ -4,7 +4,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from symq import Deterministic, Pareto, Queue
-from symq.io.plots.truncation import error_against_level, weak_bound_against_beta
+from symq.plots import truncation_error, weak_bound_against_beta
 from symq.truncation import weak_bound
 
 MD1 = ("truncate", "--arrival-rate", "0.6", "--service", "det(1)")
@@ -47,7 +47,7 @@ def test_plot_draws_three_panels(run, tmp_path):
 
 
 def test_a_heavy_tail_is_drawn_without_bounds():
-    ax = error_against_level(Queue(arrival_rate=1, service=Pareto(2.5, 0.3)), 10, ax=Figure().subplots())
+    ax = truncation_error(Queue(arrival_rate=1, service=Pareto(2.5, 0.3)), 10, ax=Figure().subplots())
     (line,) = ax.lines
     assert 10 ** line.get_ydata()[10] == pytest.approx(6.205033178594921e-3)
 

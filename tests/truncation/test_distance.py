@@ -108,7 +108,7 @@ def test_levels_past_the_limit_are_refused():
         (lambda: error(Queue(arrival_rate=2, service=Deterministic(1)), 3), UnstableQueue, "load is 2"),
         (lambda: error(Queue(arrival_rate=2, service=Deterministic(1), capacity=9), 3), UnsupportedModel, "finite"),
         (lambda: error(Queue(arrivals=Erlang(2, mean=2), service=Exponential(rate=1)), 3), UnsupportedModel, "M/G/1"),
-        (lambda: error("M/D/1", 3), InvalidInput, "needs a Queue"),
+        (lambda: error("M/D/1", 3), InvalidInput, "must be a Queue"),
         (lambda: error(MD1, -1), InvalidInput, "k must be at least 0"),
         (lambda: geometric_bound(MD1, 2.5), InvalidInput, "whole number"),
         (lambda: level(MD1, 0), InvalidInput, "tolerance must be positive"),

@@ -14,10 +14,8 @@ from symq.stability.pair import Pair
 
 _SHOWN_TAIL, _POINTS = 1e-3, 200
 
-__all__ = ["distributions"]
 
-
-def distributions(queue: Queue, reference: Queue | None = None, *, ax: Any = None) -> Any:
+def comparison(queue: Queue, reference: Queue | None = None, *, ax: Any = None) -> Any:
     """The law of the number that an arrival finds, in the queue and in its stand-in.
 
     For a queue that cannot be solved, a band shows what the best bound allows.

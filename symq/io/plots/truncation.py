@@ -14,18 +14,17 @@ from symq import truncation
 from symq.errors import InvalidInput
 from symq.io.plots import style
 from symq.quantities.inputs import whole
+from symq.quantities.symbols import require_numbers
 from symq.queues import Queue
-from symq.truncation.conditions import heavy_tail, require_mg1, require_numbers
+from symq.truncation.conditions import heavy_tail, require_mg1
 from symq.truncation.landscape import Landscape
 from symq.truncation.weak import LEVELS
-
-__all__ = ["error_against_level", "weak_bound_against_beta", "weak_bound_surface"]
 
 _LN10 = math.log(10)
 _WEAK_POINTS = 8
 
 
-def error_against_level(queue: Queue, k: int, *, ax: Any = None) -> Any:
+def truncation_error(queue: Queue, k: int, *, ax: Any = None) -> Any:
     """The exact error and each bound that is not void, for cuts up to k. The weak bound is optimised at each."""
     require_mg1(queue)
     require_numbers("a picture", queue)
