@@ -24,6 +24,7 @@ from symq.quantities.models import Condition, models_in
 from symq.quantities.nodes import Method, Node
 from symq.quantities.signs import exact_sign
 from symq.quantities.symbols import Values, substitute, symbols_in
+from symq.quantities.tracking import tracked
 
 _FLOAT_ORDER = 24  # beyond it floats seldom keep their promise, and are no faster than balls
 _UNDEFINED = (sp.nan, sp.zoo, sp.I)
@@ -68,10 +69,8 @@ class Coefficients(Node):
         if isinstance(ar, Exact):
             return ar.number(self.exprs(ar))
         if isinstance(ar, Multiprecision):  # FLINT's loops are faster, and a ball cannot take a kink for a slope
-            balls = Balls(ar.bits)
-            balls.point = ar.point
-            noisy: Any = ar.number(0)
-            return noisy._from_flint(self.compute(balls))
+            with tracked(ar, ar.bits) as balls:
+                return ar.narrowed(self.compute(balls))
         if isinstance(ar, Floats) and self.order > _FLOAT_ORDER:
             raise Unresolved
         if isinstance(ar, Balls) and not self.method.approximate:

@@ -7,29 +7,21 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
-import numpy as np
 import sympy as sp
-from flint import arb
 
 from symq import limits
 from symq.caching import cached_property
-from symq.errors import InvalidInput, PrecisionError, SymqError
+from symq.errors import PrecisionError, SymqError
 from symq.quantities import results, views
-from symq.quantities.arithmetics import Arithmetic, Numbers
-from symq.quantities.arithmetics.balls import Balls, log2
 from symq.quantities.bound import Bound
-from symq.quantities.inputs import exact, show, spell, whole
-from symq.quantities.models import non_negative, positive
+from symq.quantities.inputs import exact_number, spell, whole
+from symq.quantities.models import non_negative
 from symq.quantities.nodes import ExactZeros, Node
-from symq.quantities.quantity import Quantity, applied, computed, formula
+from symq.quantities.quantity import Quantity, applied, formula
 from symq.quantities.suprema import Supremum, require_inside, supremum
 from symq.quantities.symbols import power, require_numbers
 
-SEARCHED_ORDERS = (6, 12, 24, 48)
-"""The search for an order that reaches a tolerance goes in these steps, and stops after the last."""
-
-_TERMS = 3  # m = 2 in Abbas, Heidergott and Aïssani (2012)
-_SAMPLES = tuple(sp.Rational(n, 4) for n in (-4, -3, -2, 2, 3, 4))
+TERMS = 3  # m = 2 in Abbas, Heidergott and Aïssani (2012)
 _SHOWN_DIGITS = 6
 
 
@@ -65,7 +57,7 @@ class Expansion:
         """The quantity minus the polynomial, as a quantity in the symbol."""
         return Quantity(ExactZeros((self.quantity - self.polynomial)._node))
 
-    def remainder_estimate(self, delta: Any, *, terms: int = _TERMS) -> Quantity:
+    def remainder_estimate(self, delta: Any, *, terms: int = TERMS) -> Quantity:
         """An estimate, not a bound, of the quantity minus the polynomial at `at + delta`: the series' next terms.
 
         This is g(k, m, Δ) of Abbas, Heidergott and Aïssani (2012), eq. 11 corrected, with m + 1 = `terms`. The axes of
@@ -91,13 +83,13 @@ class Expansion:
         constants = {"radius": formula(radius), "attained": formula(found.lower)}
         return self._bound(formula(found.upper), "Taylor models", constants)
 
-    def estimate_bound(self, delta: Any, *, terms: int = _TERMS) -> Bound:
+    def estimate_bound(self, delta: Any, *, terms: int = TERMS) -> Bound:
         """A proved bound on how far `remainder_estimate` is off, for every step from 0 to `delta`.
 
         This is Theorem 2 of Abbas, Heidergott and Aïssani (2012), corrected: d·|Δ|ⁿ/n! with n = order + terms + 1,
         where the constant `d` bounds the n-th derivative between `at` and `at + delta`.
         """
-        step = _number(delta, "delta")
+        step = exact_number(delta, "delta")
         n = self.order + whole(terms, "the number of terms", least=1, limit=limits.DERIVATIVE_ORDER) + 1
         ends = (self.at, self.at + step) if step > 0 else (self.at + step, self.at)
         d = formula(self._supremum(self.quantity.diff(self.symbol, n), *ends, 0).upper)
@@ -105,7 +97,7 @@ class Expansion:
 
     def _steps(self, radius: Any) -> tuple[sp.Expr, sp.Expr]:
         """From the centre to each end of an interval, which must lie in the quantity's domain."""
-        radius = _number(radius, "the radius")
+        radius = exact_number(radius, "the radius")
         non_negative(radius, "the radius")
         require_inside(self._in_symbol(self.quantity), self.symbol, self.at - radius, self.at + radius)
         return -radius, radius
@@ -163,72 +155,6 @@ class Expansion:
         return (text := self._quick_text(latex=True)) and f"${text}$"
 
 
-def expand(
-    quantity: Quantity, symbol: sp.Symbol | str, at: Any, order: int | None, tolerance: Any, radius: Any, certify: bool
-) -> Expansion:
-    own, centre = quantity._named(symbol)[0], exact(at, "the centre of the expansion")
-    if own.name in {other.name for other in centre.free_symbols}:
-        raise InvalidInput(f"the centre must not hold {own} itself; for a derivative at any point, use diff")
-    if order is not None and tolerance is None and radius is None and not certify:
-        expansion = Expansion(quantity, own, centre, whole(order, "the order", limit=limits.DERIVATIVE_ORDER))
-        expansion.coefficients  # noqa: B018 (refuses a centre outside the domain)
-        return expansion
-    if order is not None or tolerance is None or radius is None:
-        raise InvalidInput("give either an order, or a tolerance and a radius for which to choose one")
-    tolerance = _number(tolerance, "the tolerance")
-    positive(tolerance, "the tolerance")
-    start = Expansion(quantity, own, centre, 0)
-    return _least_order(start, tolerance, start._steps(radius)[1], certify)
-
-
-def _least_order(start: Expansion, tolerance: sp.Expr, radius: sp.Expr, certify: bool) -> Expansion:
-    require_numbers("choosing the order", start.coefficients)
-    values = Quantity([start.quantity.subs({start.symbol: start.at + radius * t}) for t in _SAMPLES])
-    tried, best = 0, math.inf
-    for top in SEARCHED_ORDERS:
-        sampled, estimated = _relative_errors(start, values, tolerance, radius, top)
-        for order in range(tried, top + 1):
-            found = Expansion(start.quantity, start.symbol, start.at, order)
-            if sampled[order] <= 0 and (_proved(found, radius, tolerance) if certify else estimated[order] <= 0):
-                return found
-        if not (closest := np.maximum(sampled, estimated).min()) < best:
-            break
-        tried, best = top + 1, closest
-    raise InvalidInput(
-        f"no order up to {top} reaches the tolerance {show(tolerance)} within {show(radius)} of {show(start.at)}; "
-        "the series converges slowly or not at all there, so take a smaller radius"
-    )
-
-
-def _proved(expansion: Expansion, radius: sp.Expr, tolerance: sp.Expr) -> bool:
-    value = expansion.remainder_bound(radius).value
-    return value is not None and value <= tolerance
-
-
-def _relative_errors(
-    start: Expansion, values: Quantity, tolerance: sp.Expr, radius: sp.Expr, top: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """log2 of each order's error over the tolerance: the worst at the sampled points, and the worst estimate there."""
-    coefficients = start.quantity._coefficients(start.symbol, start.at, top + _TERMS)
-    method = coefficients._node.method | values._node.method
-    shape = (2, top + 1, len(_SAMPLES), math.prod(start.quantity.shape))
-    errors = computed(_errors, coefficients._node, values._node, radius, tolerance, shape=shape, method=method)
-    balls = views.balls(errors._node, 20, enough=lambda ball: ball.abs_upper() < 2**-20)
-    with Balls(64):
-        totals = np.frompyfunc(arb.abs_upper, 1, 1)(balls).sum(axis=3)
-        sampled, estimated = np.frompyfunc(log2, 1, 1)(totals).astype(float).max(axis=2)
-    return sampled, estimated
-
-
-def _errors(ar: Arithmetic, coefficients: Node, values: Node, radius: sp.Expr, tolerance: sp.Expr) -> Numbers:
-    count = coefficients.shape[0]
-    powers = (ar.number(_SAMPLES) * radius).powers(count)
-    terms = coefficients.compute(ar).reshape((count, 1, -1)) * powers[:, :, None]
-    sampled = values.compute(ar).reshape((len(_SAMPLES), -1)) - terms[:-_TERMS].cumsum()
-    estimated = ar.total(*(terms[n : count - _TERMS + n] for n in range(1, _TERMS + 1)))
-    return ar.stack([sampled, estimated]) / tolerance
-
-
 def _power_sum(coefficients: Quantity, first: int, step: Quantity) -> Quantity:
     """Σ coefficients[n]·stepⁿ from n = first on. The axes of the step come before those of a coefficient."""
     x = step[(..., *(None,) * (len(coefficients.shape) - 1))] if step.shape else step
@@ -247,10 +173,3 @@ def _rounded(coefficient: Quantity, digits: int) -> Decimal | None:
         if error.absolute_bound is None:
             raise
         return None
-
-
-def _number(value: Any, name: str) -> sp.Expr:
-    number = exact(value, name)
-    if number.free_symbols:
-        raise InvalidInput(f"{name} must be a number, got {number}")
-    return number

@@ -40,6 +40,14 @@ def exact(value: Any, name: str = "value") -> sp.Expr:
     raise InvalidInput(f"{name} must be a real number or a SymPy expression, got {type(value).__name__}{cure}")
 
 
+def exact_number(value: Any, name: str) -> sp.Expr:
+    """The same, where a symbol will not do."""
+    number = exact(value, name)
+    if number.free_symbols:
+        raise InvalidInput(f"{name} must be a number, got {number}")
+    return number
+
+
 def exact_sequence(values: Any, name: str) -> tuple[sp.Expr, ...]:
     """A list, array or SymPy vector of numbers as exact expressions."""
     return tuple(exact(value, f"each of {name}") for value in sequence(values, name))

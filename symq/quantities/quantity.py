@@ -155,7 +155,7 @@ class Quantity(CantSympify):  # SymPy would round it through float(); now its op
         Give its `order`, or get the least order whose absolute error is within `tolerance` up to `radius` from `at`.
         That error is estimated, or with `certify` proved.
         """
-        from symq.quantities.expansions import expand  # which builds on this module
+        from symq.quantities.expansion_orders import expand  # which builds on this module
 
         return expand(self, symbol, at, order, tolerance, radius, certify)
 

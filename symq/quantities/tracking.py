@@ -6,13 +6,10 @@ import math
 from typing import Any
 
 import numpy as np
-from flint import arb
 
 from symq.quantities.arithmetics import Arithmetic, Numbers, balls
 from symq.quantities.arithmetics.balls import Balls
 from symq.quantities.arithmetics.floats import FloatNumbers
-from symq.quantities.arithmetics.multiprecision import Multiprecision, to_mpf
-from symq.quantities.arithmetics.objects import apply
 from symq.quantities.arithmetics.series import Series, SeriesNumbers
 
 _STEP = 16  # precisions are multiples of this, so that nearby requests share their solutions
@@ -57,10 +54,4 @@ def _mirror(ar: Arithmetic, bits: int) -> Arithmetic:
 
 
 def brought_back(ar: Arithmetic, numbers: Any) -> Numbers:
-    """A result of `tracked(ar)` in `ar`, with its error."""
-    if isinstance(ar, Series):
-        return SeriesNumbers(ar, brought_back(ar.base, numbers.terms))
-    if not isinstance(ar, Multiprecision):
-        return ar.narrowed(numbers)
-    end = arb.upper if ar.side > 0 else arb.lower  # so that two precisions cannot agree on more than the ball does
-    return ar.numbers(ar, apply(lambda ball: to_mpf(end(ball)), numbers.entries))
+    return ar.narrowed(numbers)

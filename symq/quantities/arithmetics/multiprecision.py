@@ -43,12 +43,6 @@ def to_ball(number: Any) -> arb:
     return arb((-int(mantissa) if sign else int(mantissa), int(exponent)))
 
 
-def _noisy(ball: arb) -> Any:
-    if not ball.is_finite():
-        raise Unresolved
-    return to_mpf(ball.upper())
-
-
 def _add(left: Any, right: Any) -> Any:
     total = left + right
     sign, mantissa, exponent, size = left._mpf_
@@ -129,19 +123,19 @@ class MultiprecisionNumbers(ObjectNumbers):
         return BallNumbers(Balls(self.ar.bits), apply(to_ball, self.entries) * arb(1, (1, -MP.prec)))
 
     def _from_flint(self, balls: Any) -> Numbers:
-        return self._new(apply(_noisy, balls.entries))
+        return self.ar.narrowed(balls)
 
     def _matrix_product(self, other: Any) -> Numbers:
-        return self._from_flint(self._in_flint() @ other._in_flint())
+        return self.ar.narrowed(self._in_flint() @ other._in_flint())
 
     def _convolve(self, other: Any, length: int) -> Numbers:
-        return self._from_flint(self._in_flint().convolve(other._in_flint(), length))
+        return self.ar.narrowed(self._in_flint().convolve(other._in_flint(), length))
 
     def _renewal(self, length: int) -> Numbers:
-        return self._from_flint(self._in_flint().renewal(length))
+        return self.ar.narrowed(self._in_flint().renewal(length))
 
     def power_sums(self, weights: Any, count: int) -> Numbers:
-        return self._from_flint(self._in_flint().power_sums(weights._in_flint(), count))
+        return self.ar.narrowed(self._in_flint().power_sums(weights._in_flint(), count))
 
     def widened(self, bound: Numbers) -> Numbers:
         return self + abs(self.ar.number(bound)) * self.ar.side  # type: ignore[attr-defined]
@@ -176,10 +170,19 @@ class Multiprecision(PrecisionArithmetic):
             return MP.make_mpf(libmp.from_int(numerator, MP.prec, "n"))
         return MP.make_mpf(libmp.from_rational(numerator, denominator, MP.prec, "n"))
 
+    def narrowed(self, numbers: Any) -> Numbers:
+        """A ball comes back as one of its ends, so that two precisions cannot agree on more than it does."""
+        if not isinstance(numbers, BallNumbers):
+            return super().narrowed(numbers)
+        if not all(map(arb.is_finite, numbers.entries.flat)):
+            raise Unresolved
+        end = arb.upper if self.side > 0 else arb.lower
+        return MultiprecisionNumbers(self, apply(lambda ball: to_mpf(end(ball)), numbers.entries))
+
     def infinity(self) -> Numbers:
         return MultiprecisionNumbers(self, MP.inf)
 
     def _special(self, name: str, *args: Any) -> Numbers:
         if name in ("uppergamma", "lowergamma"):  # mpmath's series all but never end for a large shape
-            return args[0]._from_flint(Balls(self.bits).special(name, *(arg._in_flint() for arg in args)))
+            return self.narrowed(Balls(self.bits).special(name, *(arg._in_flint() for arg in args)))
         return args[0]._each(_real(_SPECIAL.get(name) or getattr(MP, name)), *args[1:])

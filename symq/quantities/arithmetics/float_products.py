@@ -1,0 +1,120 @@
+"""Long sums of products of floats, in NumPy's loops. Each falls back on the generic route where those cannot serve."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from symq.quantities.arithmetics import float_kernels as kernels
+from symq.quantities.arithmetics.base import Numbers
+from symq.quantities.arithmetics.float_kernels import ROUNDOFF, TINY, rounding, scaled
+
+if TYPE_CHECKING:
+    from symq.quantities.arithmetics.float_numbers import FloatNumbers
+
+
+def matrix_product(left: FloatNumbers, right: FloatNumbers) -> Numbers:
+    if left.points > 1 or right.points > 1 or not (_moderate(left) and _moderate(right)):
+        return Numbers._matrix_product(left, right)
+    with np.errstate(under="ignore"):
+        value, error = _bilinear(left, right, np.matmul, len(right), left.value[..., 0], right.value[..., 0])
+        return left._signed(value[..., None], error[..., None])
+
+
+def convolve(left: FloatNumbers, right: FloatNumbers, length: int) -> Numbers:
+    points, terms = max(left.points, right.points), min(len(left), len(right))
+    if points > 1 and terms <= points:
+        return Numbers._convolve(left, right, length)
+    if points > 1:
+        return left.ar.join([convolve(left.point(p), right.point(p), length) for p in range(points)], axis=-1)
+    noises = []
+
+    def product(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        sums, noise = kernels.convolve(first, second, length)
+        noises.append(noise)
+        return sums
+
+    with np.errstate(under="ignore"):
+        if _moderate(left) and _moderate(right):
+            value, error = _bilinear(left, right, product, terms, left.value[:, 0], right.value[:, 0])
+            return left._signed(value[:, None], error[:, None] + noises[0])
+        slope = _slope(max(left, right, key=len))
+        (first, first_scale), (second, second_scale) = _levelled(left, -slope), _levelled(right, -slope)
+        value, error = _bilinear(left, right, product, terms, first, second)
+        reached = product((left.value[:, 0] != 0) * 1.0, (right.value[:, 0] != 0) * 1.0) > 0.5
+        error = np.where(reached, error + 3 * ROUNDOFF * np.abs(value) + noises[0] + TINY * ROUNDOFF, 0.0)
+        growth, exponent = kernels.tilted(np.ones(length), first_scale + second_scale, slope)
+        return left._signed((value * reached * growth)[:, None], (error * growth)[:, None], exponent[:, None])
+
+
+def renewal(kernel: FloatNumbers, length: int) -> Numbers:
+    if not (kernel.positive and kernel.value[0].all()):
+        return Numbers._renewal(kernel, length)
+    # The j-th term is a sum over paths of total length j, so it is off by at most j times the worst error a step.
+    steps = np.arange(1.0, len(kernel) + 1)[:, None]
+    step_error = kernel.error if type(kernel.error) is float else np.maximum.reduce(kernel.error / steps)
+    positions = np.arange(float(length))[:, None]
+    if kernel.points > 1:
+        if kernel.exponent is None and length <= 20 * kernel.points:
+            with np.errstate(all="ignore"):
+                terms = kernels.renewal_columns(kernel.value, length)
+            if _within(terms, TINY, 1 / TINY):
+                return kernel._result(terms, positions * (step_error + rounding(len(kernel))), True)
+        if length <= kernel.points:
+            return Numbers._renewal(kernel, length)
+        return kernel.ar.join([renewal(kernel.point(p), length) for p in range(kernel.points)], axis=-1)
+    with np.errstate(all="ignore"):
+        if length <= 2_000 and len(kernel) < 1_000:  # a short sequence seldom leaves the range, and needs no tilt
+            terms, rounding_error = kernels.renewal(kernel.in_range()[:, 0], length)
+            if _within(terms, 2.0**-800, 2.0**100):
+                return kernel._result(terms[:, None], positions * (step_error + rounding_error), True)
+        slope = kernels.coarse_slope(float(kernels.growth_rate(kernel.point_log2())[0]))
+        mantissa, exponent = kernel._split()
+        level = scaled(*kernels.tilted(mantissa[:, 0], exponent[:, 0], -slope, first=1))
+        terms, rounding_error = kernels.renewal(np.trim_zeros(level, "b") if level.any() else level, length)
+    if not _within(terms, TINY, 1 / TINY):
+        return Numbers._renewal(kernel, length)
+    error = positions * (step_error + rounding_error + 3 * ROUNDOFF)
+    mantissa, exponent = kernels.tilted(terms, np.zeros(()), slope)
+    return kernel._result(mantissa[:, None], error + 3 * ROUNDOFF, True, exponent[:, None])
+
+
+def _within(values: np.ndarray, low: float, high: float) -> bool:
+    return low < values.item(values.argmin()) and values.item(values.argmax()) < high
+
+
+def _moderate(numbers: FloatNumbers) -> bool:
+    """Whether products of entries stay in range. BLAS does not say when they do not."""
+    return numbers.exponent is None and _within(np.frexp(numbers.value)[1], -480, 480)
+
+
+def _bilinear(
+    left: FloatNumbers, right: FloatNumbers, product: Callable[..., np.ndarray], terms: int, *values: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The product of `values`, which stand for these numbers at some scale, and its absolute error."""
+    first, second = values
+    value = product(first, second)
+    if type(left.error) is float and type(right.error) is float:
+        sizes = value if left.positive and right.positive else product(np.abs(first), np.abs(second))
+        return value, sizes * (left.error + right.error + rounding(terms))
+    first, second = np.abs(first), np.abs(second)
+    first_error, second_error = (e if type(e) is float else e[..., 0] for e in (left.error, right.error))
+    return value, product(first * (first_error + rounding(terms)), second) + product(first, second * second_error)
+
+
+def _slope(vector: FloatNumbers) -> float:
+    """Its mean growth, in bits a step."""
+    sizes = vector.log2()
+    (known,) = np.nonzero(np.isfinite(sizes))
+    if len(known) < 2:
+        return 0.0
+    return kernels.coarse_slope((sizes[known[-1]] - sizes[known[0]]) / (known[-1] - known[0]))
+
+
+def _levelled(vector: FloatNumbers, slope: float) -> tuple[np.ndarray, Any]:
+    """The vector tilted by a slope and scaled so that its largest entry is near 1, and that scale."""
+    mantissa, exponent = vector._scales()
+    mantissa, exponent = kernels.tilted(mantissa[:, 0], exponent[:, 0], slope)
+    return scaled(mantissa, exponent - exponent.max()), exponent.max()
