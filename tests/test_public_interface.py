@@ -5,7 +5,6 @@ A line may be added, or gain an optional parameter. Nothing else about it may ch
 
 import dataclasses
 import inspect
-import pkgutil
 import shlex
 from importlib import import_module
 from pathlib import Path
@@ -14,12 +13,10 @@ import pytest
 import typer
 
 import symq
-import symq.io.plots
 from symq.cli.app import build
 
 PINNED = set(Path(__file__).with_name("public_interface.txt").read_text("utf-8").splitlines())
-MODULES = ["sensitivity", "sizing", "stability", "testing", "transient", "truncation"]
-PLOTS = [f"io.plots.{module.name}" for module in pkgutil.iter_modules(symq.io.plots.__path__) if module.name != "style"]
+MODULES = ["plots", "sensitivity", "sizing", "stability", "testing", "transient", "truncation"]
 MD1 = "--arrival-rate 0.5 --service det(1)"
 RUNS = {
     "solve": f"{MD1} --capacity 3 --wait-tail 1 --sensitivity",
@@ -48,7 +45,9 @@ def members(name, item):
     bases = [base.__name__ for base in item.__mro__[1:] if base.__name__ in (*symq.__all__, "ValueError")]
     yield f"{name}: {', '.join(bases)}" if bases else name
     if issubclass(item, Exception):
+        yield from [name + signature(item.__init__)] * inspect.isfunction(item.__init__)
         return
+    yield from (f"{name}.{field}" for field in getattr(item, "_fields", ()) if not field.startswith("_"))
     if dataclasses.is_dataclass(item):
         yield from (f"{name}.{field.name}" for field in dataclasses.fields(item) if not field.name.startswith("_"))
     elif inspect.isfunction(item.__init__) and (
@@ -62,7 +61,7 @@ def members(name, item):
 
 
 def python_lines():
-    for module in [symq, *(import_module(f"symq.{name}") for name in MODULES + PLOTS)]:
+    for module in [symq, *(import_module(f"symq.{name}") for name in MODULES)]:
         for name in module.__all__:
             yield from members(f"{module.__name__}.{name}", getattr(module, name))
 
