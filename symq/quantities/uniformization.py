@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from symq import limits
-from symq.quantities.arithmetics import Arithmetic, Numbers
+from symq.quantities.arithmetics import Arithmetic, Numbers, Unresolved
 from symq.quantities.arithmetics.float_kernels import ROUNDOFF, TINY, rounding
 from symq.quantities.arithmetics.floats import Floats
-from symq.quantities.matrices import orbit
+from symq.quantities.matrices import exponential, orbit
+from symq.quantities.matrix_polynomials import polynomials
 
 MOST_JUMPS = 10**15
 _GROUP = 8
@@ -29,9 +30,7 @@ def propagate(ar: Arithmetic, row: Numbers, generator: Numbers, columns: Numbers
     fastest = float(generator[np.arange(size), np.arange(size)].log2().max())
     rate = Fraction(2) ** math.ceil(fastest + 0.2)
     jump, clock = generator / rate + ar.identity(size), times * rate
-    jumps = clock.approx()
-    longest = float(jumps.max())
-    limits.check(longest, MOST_JUMPS, "t times the fastest rate")
+    wholes, longest, reach = _whole_jumps(clock), float(clock.approx().max()), 2.0
     if (
         isinstance(ar, Floats)
         and 0 < longest < _IN_RANGE
@@ -40,8 +39,6 @@ def propagate(ar: Arithmetic, row: Numbers, generator: Numbers, columns: Numbers
         return found
     if longest < _IN_RANGE and len(times) * longest < 2 * size**2 + 100:
         wholes, reach = np.zeros(len(times), dtype=int), longest
-    else:
-        wholes, reach = np.maximum(np.floor(jumps) - 1, 0).astype(int), 2.0
     rest = clock - wholes
     distinct, which = np.unique(wholes, return_inverse=True)
     count = _GROUP * math.ceil((2 * reach + ar.bits / 2) / _GROUP)
@@ -64,6 +61,47 @@ def propagate(ar: Arithmetic, row: Numbers, generator: Numbers, columns: Numbers
             exact_zero = np.isinf(sizes) & (not ar.depth)
             return total.widened(remainder * ~exact_zero) * (-rest).exp()[:, None]
         count *= 2
+
+
+def summed(ar: Arithmetic, rows: Numbers, jump: Numbers, clock: Numbers, weights: Numbers) -> Numbers:
+    """rows·Σ_k weights[k]·exp(clock[k]·(jump - I)) with entries of however unequal sizes.
+
+    What the series leave out is at most the true sum times (x·jump)ⁿ/n!, where x is the largest part of a
+    time that they take, since all the factors commute.
+    """
+    wholes, size = _whole_jumps(clock), len(jump)
+    rest, count = clock - wholes, _GROUP
+    while math.lgamma(count - size + 1 if count > size else 1) < (ar.bits + count) * math.log(2):
+        count += _GROUP
+    terms = (_exponential_terms(ar, rest, count) * (weights * (-rest).exp())).T
+    parts = terms @ ar.stack([orbit(ar, row, jump, count) for row in rows]).axis_first(1).reshape((count, -1))
+    unit = exponential(ar, jump) / ar.number(1).exp()
+    total = ar.zeros(parts.shape[1:])
+    while True:  # by the binary digits of the whole jumps
+        done = wholes == 0
+        total, parts, wholes = total + parts[done].sum(), parts[~done], wholes[~done]
+        if not len(wholes):
+            break
+        (odd,) = np.nonzero(wholes % 2)
+        if len(odd):
+            places = np.arange(len(wholes))
+            places[odd] = len(wholes) + np.arange(len(odd))
+            moved = (parts[odd].reshape((-1, size)) @ unit).reshape((len(odd), -1))
+            parts = ar.concatenate([parts, moved])[places]
+        wholes, unit = wholes // 2, unit @ unit
+    total = total.reshape(rows.shape)
+    later = ar.stack([orbit(ar, row, jump.majorant(), count + 1)[-1] for row in total.majorant()])
+    remainder = later * (abs(rest.plain).max() ** count * Fraction(2, math.factorial(count)))
+    if not ((total.plain - remainder.plain).signs() >= 0).all():  # else the bound does not close on itself
+        raise Unresolved
+    return total.widened(remainder)
+
+
+def _whole_jumps(clock: Numbers) -> np.ndarray:
+    """All but the last one or two, so that the rest is never negative."""
+    jumps = clock.approx()
+    limits.check(jumps.max(), MOST_JUMPS, "t times the fastest rate")
+    return np.maximum(np.floor(jumps) - 1, 0).astype(int)
 
 
 def _in_floats(row: Any, jump: Any, columns: Any, clock: Any) -> Numbers | None:
@@ -112,15 +150,9 @@ def _remainder(ar: Arithmetic, jump: Numbers, x: Numbers, count: int) -> Numbers
 
 
 def _unit_step(ar: Arithmetic, jump: Numbers, count: int) -> Numbers:
-    """exp(jump - I), by the scheme of Paterson and Stockmeyer."""
-    size, one = len(jump), ar.number(1)
-    powers, power = ar.identity(size), jump
-    while len(powers) < _GROUP * size:
-        powers, power = ar.concatenate([powers, powers @ power]), power @ power
-    groups = _exponential_terms(ar, one, count).reshape((-1, _GROUP)) @ powers.reshape((_GROUP, -1))
-    total, *lower = groups.reshape((-1, size, size))[::-1]
-    for group in lower:
-        total = total @ power + group
+    """exp(jump - I)."""
+    one = ar.number(1)
+    total = polynomials(ar.identity(len(jump)), jump, _exponential_terms(ar, one, count)[None])[0]
     return total.widened(_remainder(ar, jump, one, count)) / one.exp()
 
 

@@ -12,11 +12,11 @@ import sympy as sp
 
 from symq.caching import cached_property
 from symq.laws import Deterministic, Empirical, Law, Pareto, Uniform
-from symq.laws.convolution import converged
-from symq.laws.on_mesh import LawOnMesh
 from symq.quantities.arithmetics import Arithmetic, Numbers
 from symq.quantities.times import Instants
 from symq.transient.curves import Curve
+from symq.transient.on_mesh import LawOnMesh
+from symq.transient.refinement import converged
 
 DEFINITION = "the renewal equation P0 = 1 - λ·(S∗P0)"
 _NEED_A_REPAIR = (Curve.IDLE_FROM_FRESH, Curve.ONE_ARRIVAL)

@@ -10,6 +10,7 @@ from symq import (
     Deterministic,
     Empirical,
     Erlang,
+    Exponential,
     Gamma,
     HyperExponential,
     LimitExceeded,
@@ -18,8 +19,9 @@ from symq import (
     PhaseType,
     Queue,
     Uniform,
+    Weibull,
 )
-from symq.queues import giph1
+from symq.queues import gap_transforms, giph1
 from symq.testing import assert_close
 
 LOOPING = PhaseType([0.5, 0.5, 0], [[-9, 2, 3], [1, -8, 2], [4, 0, -12]])
@@ -45,14 +47,14 @@ def test_the_transform_at_a_matrix_agrees_with_the_series(arrivals, monkeypatch)
         asked = [queue.probability(3), queue.tail(40, at="arrival"), varying.mean_wait().diff(X).subs({X: 1})]
         return queue, [float(quantity) for quantity in asked]
 
-    used, direct = [], giph1.matrix_transform
-    monkeypatch.setattr(giph1, "matrix_transform", lambda *args: used.append(1) or direct(*args))
-    monkeypatch.setattr(giph1, "_DIRECT_PHASES", 0)
+    used, direct = [], gap_transforms.average
+    monkeypatch.setattr(gap_transforms, "average", lambda *args: used.append(1) or direct(*args))
+    monkeypatch.setattr(gap_transforms, "PHASES", 0)
     queue, by_series = answers()
     digits = queue.mean_wait().evalf(20)
     assert not used
-    monkeypatch.setattr(giph1, "_DIRECT_PHASES", 2)
-    monkeypatch.setattr(giph1, "_TERMS_PER_EXPONENTIAL", 0)
+    monkeypatch.setattr(gap_transforms, "PHASES", 3)
+    monkeypatch.setattr(gap_transforms, "_TERMS_PER_EXPONENTIAL", 0)
     arrivals = Mixture([0.5, 0.5], [arrivals, arrivals])  # the same law, for which nothing is remembered
     queue, directly = answers()
     assert used
@@ -76,8 +78,31 @@ def test_at_a_light_load_a_wait_is_one_service_that_outlasts_a_gap():
         assert_close(queue.wait_tail(Fraction(1, 10**6)).evalf(14), mpmath.exp(-x - 1) / 2)
 
 
+@pytest.mark.parametrize(
+    ("arrivals", "load"), [(Pareto(2.5, 0.6), 0.9999), (Pareto(2.5, 0.6), 1e-6), (Empirical(range(1, 100)), 1e-9)]
+)
+def test_sums_over_times_reach_loads_that_the_series_cannot(arrivals, load):
+    rate = 1 / (sp.Rational(str(load)) * arrivals.mean().expr)
+    disguised = PhaseType([0.5, 0.5], [[-2 * rate, rate], [0, -rate]])
+    got, want = (Queue(arrivals=arrivals, service=law).mean_wait() for law in (disguised, Exponential(rate=rate)))
+    assert_close(float(got.log()), float(want.log()), rel=1e-9)
+
+
+def test_quadrature_follows_phases_that_oscillate(monkeypatch):
+    def wait():
+        return float(Queue(arrivals=Weibull(0.7, 1), service=Erlang(5, mean=0.5)).mean_wait())
+
+    by_series = wait()
+    monkeypatch.setattr(gap_transforms, "_TERMS_PER_EXPONENTIAL", 0)
+    assert_close(wait(), by_series, rel=1e-9)
+
+
 def test_a_series_past_the_limit_is_refused():
     with pytest.raises(LimitExceeded, match="too unequal"):
         float(Queue(arrivals=Gamma(2.5, mean=1), service=STIFF).mean_wait())
+    with pytest.raises(LimitExceeded, match="too near 1"):
+        float(Queue(arrivals=Weibull(0.5, 0.5), service=Erlang(2, mean=1 - 1e-9)).mean_wait())
+    with pytest.raises(LimitExceeded, match="longest time between arrivals"):
+        float(Queue(arrivals=Empirical([1e9, 2e9]), service=STIFF).mean_wait())
     with pytest.raises(LimitExceeded, match="enclose takes more"):
         Queue(arrivals=Deterministic(2), service=Erlang(81, mean=1)).mean_wait().evalf(15)

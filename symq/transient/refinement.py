@@ -19,7 +19,6 @@ from symq.errors import InvalidInput, NoClosedForm, PrecisionError, UnsupportedM
 from symq.laws.base import Law
 from symq.laws.continuous import Continuous
 from symq.laws.discrete import Discrete
-from symq.laws.on_mesh import LawOnMesh
 from symq.quantities.arithmetics import Arithmetic, Numbers, Unresolved
 from symq.quantities.arithmetics.balls import Balls
 from symq.quantities.arithmetics.floats import Floats
@@ -27,6 +26,7 @@ from symq.quantities.arithmetics.multiprecision import MultiprecisionNumbers
 from symq.quantities.mesh import Mesh, spans
 from symq.quantities.models import shared
 from symq.quantities.times import Instants
+from symq.transient.on_mesh import LawOnMesh
 
 Equations = Callable[[LawOnMesh], Numbers]
 
@@ -176,7 +176,7 @@ class _Plan:
 
     @classmethod
     def of(cls, ar: Arithmetic, law: Law, times: Instants, rate: sp.Expr, floor: float) -> _Plan:
-        parts = [part._at_point(ar) for _, part in law._components]
+        parts = [ar.at_point(part) for _, part in law._components]
         densities = [part for part in parts if isinstance(part, Continuous)]
         breaks = [time for part in parts for time in _breaks(part) if time != 0]
         unit = breaks[0] if breaks else None

@@ -1,0 +1,112 @@
+"""rows·E exp(QT) in a number of steps that hardly grows with the size of QT. Nothing is subtracted.
+
+Q is c·(P - I), where P has no negative entry and its rows fall short of 1 by `leaks`. Each part of the law of T has a
+formula, or else is a weighted sum over times: its atoms, or the nodes of a quadrature.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from symq import limits
+from symq.laws.base import Law, exit_rates
+from symq.laws.bounded import Uniform
+from symq.laws.discrete import Discrete
+from symq.laws.gamma import GammaFamily
+from symq.quantities.arithmetics import Arithmetic, Numbers
+from symq.quantities.matrices import blocks, exponential, occupation_times
+from symq.quantities.quadrature import gauss_rule, steady_exp
+from symq.quantities.uniformization import MOST_JUMPS, summed
+
+PHASES = 8
+"""Of the service, and of each part of T."""
+PARTS = 8
+ATOMS = 5_000
+_TERMS_PER_EXPONENTIAL = 1024
+
+
+def worthwhile_terms(ar: Arithmetic, law: Law, phases: int) -> float:
+    """The length of series past which `average` is quicker. It is infinite if that does not take these laws."""
+    parts = [part for _, part in law._components]
+    if phases > PHASES or len(parts) > PARTS:
+        return math.inf
+    return sum(_cost(ar, part) for part in parts) * _TERMS_PER_EXPONENTIAL
+
+
+def _cost(ar: Arithmetic, law: Law) -> float:
+    """Roughly in matrix exponentials."""
+    if isinstance(law, Discrete):
+        return min(law._atom_count, 4) if law._atom_count <= ATOMS else math.inf
+    if law._integrated:
+        return math.inf if ar.proves else 4
+    if isinstance(law, Uniform):
+        return 2
+    if isinstance(law, GammaFamily):
+        return 1 / 2 if law.shape.is_Integer else math.inf
+    return len(law._phases[0]) / PHASES if law._phases and len(law._phases[0]) <= PHASES else math.inf
+
+
+def average(law: Law, rate: Numbers, rows: Numbers, step: Numbers, leaks: Numbers, phases: int) -> Numbers:
+    """Any phases past this number are copies of the first ones."""
+    return step.ar.total(*(_of_part(part, rate, rows, step, leaks, phases) * p for p, part in law._components))
+
+
+def _of_part(law: Any, rate: Numbers, rows: Numbers, step: Numbers, leaks: Numbers, phases: int) -> Numbers:
+    ar = step.ar
+    if isinstance(law, Discrete) and law._atom_count > 1:
+        times, weights = law._atoms(ar)
+        events = times * rate
+    elif law._integrated:
+        exponents = np.linalg.eigvals(step.approx()[:phases, :phases] - np.eye(phases))
+        events, weights = _rule(law._integrals(ar, rate), exponents, phases)
+        # The rule reaches much further than it must, and the longest times would cost the most.
+        sizes = weights.log2() + exponents.real.max() * np.minimum(events.approx(), 1e300) / math.log(2)
+        kept = events.log2() <= events.log2()[sizes > sizes.max() - ar.bits - 16 * phases].max()
+        events, weights = events[kept], weights[kept]
+    else:
+        return rows @ _by_formula(law, rate, step, leaks)
+    limits.check(events.approx().max(), MOST_JUMPS, "the longest time between arrivals times the fastest service rate")
+    return summed(ar, rows, step, events, weights)
+
+
+def _rule(self: Any, exponents: np.ndarray, power: int) -> tuple[Numbers, Numbers]:
+    powers, multiples = (part.reshape((-1, 1)) for part in np.meshgrid([0, power], exponents))
+    sizes = self._log_integrand(powers, 0)
+
+    def log_integrand(v: np.ndarray) -> np.ndarray:
+        return sizes(v) + (multiples * steady_exp(self._planned[0] + self._planned[1] * v)).real
+
+    return self._weighted(*gauss_rule(self.ar, log_integrand, self.lowest))
+
+
+def _transitions(step: Numbers, events: Numbers) -> Numbers:
+    """exp(Qt), where events = ct."""
+    return exponential(step.ar, step * events) * (-events).exp()
+
+
+def _by_formula(law: Law, rate: Numbers, step: Numbers, leaks: Numbers) -> Numbers:
+    ar, size = step.ar, len(step)
+    identity = ar.identity(size)
+    if isinstance(law, Discrete):
+        return _transitions(step, rate * law._marks[0])
+    if isinstance(law, Uniform):  # a corner of this larger exponential is the integral (Van Loan, 1978)
+        events = rate * (law.high - law.low)
+        integral = _transitions(blocks(ar, [[step, identity], [ar.zeros(step.shape), identity]]), events)[:size, size:]
+        return _transitions(step, rate * law.low) @ integral / events
+    if isinstance(law, GammaFamily):
+        ending = ar.number(law.rate) / rate
+        power = phase = occupation_times(ar, step, leaks + ending) * ending
+        for bit in f"{int(law.shape):b}"[1:]:
+            power = power @ power @ phase if bit == "1" else power @ power
+        return power
+    assert law._phases is not None
+    initial, generator = ar.number(law._phases[0]), ar.number(law._phases[1]) / rate
+    endings = ar.number(exit_rates(law._phases[1])) / rate
+    count = len(initial)
+    both = generator[:, None, :, None] * identity[:, None] + step[:, None] * np.eye(count, dtype=int)[:, None, :, None]
+    times = occupation_times(ar, both.reshape((count * size, -1)), (endings[:, None] + leaks).reshape((-1,)))
+    weights = (initial[:, None] * endings)[:, None, :, None]
+    return (times.reshape((count, size, count, size)) * weights).sum(axis=2).sum()

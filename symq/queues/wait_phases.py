@@ -1,0 +1,146 @@
+"""β, the phases in which the wait of GI/PH/1 starts: the least solution of β = αG, found and then verified.
+
+Derived in derivations/phase-type-service.md.
+"""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from symq.errors import LimitExceeded, NoClosedForm
+from symq.quantities.arithmetics.base import Arithmetic, Numbers, Unresolved
+from symq.quantities.arithmetics.float_kernels import TINY
+from symq.quantities.arithmetics.floats import Floats
+from symq.quantities.arithmetics.series import Series
+from symq.quantities.matrices import occupation_times, orbit
+from symq.quantities.matrix_polynomials import in_blocks
+from symq.quantities.models import shared
+from symq.queues.gap_phases import Gap
+
+if TYPE_CHECKING:
+    from symq.queues.queue import Queue
+
+EQUATION = "β = α·E[exp((S + sβ)T)], where T is the time between arrivals and the service has phases (α, S)"
+LEAST_IDLE_BY_QUADRATURE = 1e-6
+_BARE_TERMS = 4096
+_FLOAT_MARGIN = 20
+"""Floats may pass the solution once 1 - β·1 is below 2 to minus this."""
+
+
+@shared
+def wait_phases(ar: Arithmetic, queue: Queue) -> tuple[Gap, Numbers]:
+    """β, and the gap that has the terms which it needs."""
+    if ar.is_exact:
+        raise NoClosedForm(f"no closed form: it rests on the least solution of {EQUATION}")
+    if isinstance(ar, Series):
+        gap = Gap(ar, queue)
+        return gap, _with_derivatives(ar, queue, gap)
+    beta, inverse, gap = _newton(ar, queue)
+    if inverse is None:
+        raise Unresolved
+    return gap, _verified(ar, gap, beta, inverse)
+
+
+@shared
+def _newton(ar: Arithmetic, queue: Queue) -> tuple[Numbers, Numbers | None, Gap]:
+    """Guesses at β and (I - J)⁻¹. The method rises to β from 0, since αG is convex and increasing.
+
+    Higher precision starts from the guesses of floats, and keeps their Jacobian while that gains bits fast enough.
+    A precision that must stop short of β gives no inverse.
+    """
+    gap, in_floats = Gap(ar, queue), isinstance(ar, Floats)
+    beta, inverse = (ar.zeros(gap.start.shape), None) if in_floats else _from_floats(ar, queue, gap)
+    settled, margin, solved = 0.0 if inverse is None else Floats.bits / 2, 0.0, None
+    for _ in range(2 * ar.bits):
+        if in_floats and (solved is not gap.counts) and (guesses := _on_bare_arrays(gap, beta)):
+            (beta, inverse), settled = map(ar.number, guesses), ar.bits / 2
+        solved, bits = gap.counts, int(min(ar.bits, 16 + 4 * settled + 2 * margin))  # the early steps need few terms
+        image, fresh = gap.image(beta, bits), inverse is None
+        inverse = gap.inverse(beta).midpoint() if inverse is None else inverse
+        bits = ar.bits if gap.counts is None else bits
+        change = (image.midpoint() - beta) @ inverse
+        earlier, beta = beta, (beta + change).midpoint()
+        # Near load 1 a second solution is close, and the steps only halve until they can tell the two apart.
+        idle = 1 - beta.sum()
+        sizes, margin = beta.log2(), -float(idle.log2())
+        if gap.counts is None and gap.law._integrated and 2**-margin < LEAST_IDLE_BY_QUADRATURE:
+            raise LimitExceeded(
+                f"the load is too near 1: with {type(gap.law).__name__} arrivals, the limit of GI/PH/1 is that "
+                f"a share {LEAST_IDLE_BY_QUADRATURE:g} of the customers do not wait"
+            )
+        if idle.signs() != 1 or (in_floats and margin > _FLOAT_MARGIN):
+            return earlier, None, gap
+        if bits == ar.bits and np.isnan((noise := image - earlier).signs()).all():  # further steps would be random
+            clear = (abs(noise).upper() @ inverse).sum().log2() < -margin - 4
+            return (beta, inverse, gap) if clear else (earlier, None, gap)
+        reached = np.isfinite(sizes)
+        gain = float((sizes[reached] - change.log2()[reached]).min(initial=ar.bits + 1)) - settled
+        settled += gain
+        if bits == ar.bits and (settled + max(gain, 0) > bits or (fresh and gain < 1 and settled > margin + 8)):
+            return beta, inverse, gap
+        inverse = inverse if 8 * gain > ar.bits - settled and gain > 12 else None
+    raise Unresolved
+
+
+def _from_floats(ar: Arithmetic, queue: Queue, gap: Gap) -> tuple[Numbers, Numbers | None]:
+    floats = Floats()
+    floats.point = ar.point
+    with suppress(Unresolved, FloatingPointError), floats:
+        beta, inverse, rough = _newton(floats, queue)
+        gap.follow(rough)
+        return ar.number(beta.approx()), None if inverse is None else ar.number(inverse.approx())
+    return ar.zeros(gap.start.shape), None
+
+
+def _on_bare_arrays(gap: Gap, guess: Numbers) -> tuple[np.ndarray, np.ndarray] | None:
+    """Newton's steps for the series as it is now cut, without the cost of tracking errors that nothing rests on."""
+    if gap.counts is None or len(gap.counts) > _BARE_TERMS:
+        return None
+    bare: Any = np
+    parts: Any = (gap.start, gap.moves, gap.exits, gap.counts.probabilities, guess)
+    start, moves, exits, weights, beta = (part.approx() for part in parts)
+    identity, n, later = np.eye(len(start)), len(weights), np.append(weights[1:], 0)
+    with np.errstate(all="ignore"):
+        for _ in range(_FLOAT_MARGIN + 8):
+            step = moves + exits[:, None] * beta
+            rows: Any = orbit(bare, start, step, n)
+            jacobian = in_blocks(np, identity, step, np.correlate(later, rows @ exits, "full")[None, n - 1 :])[0]
+            inverse: Any = occupation_times(bare, jacobian, 1 - jacobian.sum(axis=1))
+            change = (weights @ rows - beta) @ inverse
+            beta = beta + change
+            if not ((idle := 1 - beta.sum()) > 2.0**-_FLOAT_MARGIN and beta.min() > TINY):
+                break
+            if (np.abs(change) < beta * idle * 2.0**-26).all():
+                return beta, inverse
+    return None
+
+
+def _verified(ar: Arithmetic, gap: Gap, beta: Numbers, inverse: Numbers) -> Numbers:
+    """αG is increasing, so a box whose corners it maps inwards holds a solution. Only one solution sums to below 1."""
+    residual, spread = abs(gap.image(beta, ar.bits) - beta).upper().midpoint(), beta @ inverse
+    slack = 2
+    while slack < ar.bits - 8:
+        radius = abs(2 * residual @ inverse + spread * Fraction(1, 2 ** (ar.bits - slack))).midpoint()
+        low, high = (beta - radius).midpoint(), (beta + radius).midpoint()
+        if not ((low.signs() >= 0).all() and (1 - high.sum()).signs() == 1):
+            break
+        if (ar.concatenate([gap.image(low, ar.bits) - low, high - gap.image(high, ar.bits)]).signs() >= 0).all():
+            return beta.widened(ar.stack([beta - low, high - beta]).max())
+        slack += max(2, slack // 3)
+    raise Unresolved
+
+
+def _with_derivatives(ar: Series, queue: Queue, gap: Gap) -> Numbers:
+    """Each step of the chord method settles one more coefficient."""
+    ar.estimate("the derivatives of GI/PH/1 rest on series that are cut by an estimate")
+    base, beta = wait_phases(ar.base, queue)
+    base.image(beta, ar.bits)  # takes the terms that derivatives need
+    inverse, coefficients = base.inverse(beta), [beta]
+    for order in range(1, ar.order + 1):
+        image = ar.number(gap.image(ar.from_coefficients(coefficients), ar.bits))
+        coefficients.append(image.coefficients()[order] @ inverse)
+    return ar.from_coefficients(coefficients)
