@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 
 import symq
 from symq import MarkovChain, Quantity, Queue, SymqError
+from symq.laws.scaling import scaled
 from symq.queues.variants import with_arrival_rate
 from symq.testing import assert_close
 
@@ -87,7 +88,9 @@ def assert_float(fast, digits, queue):
 
 
 def faster(queue):
-    """The queue whose arrivals come X times as fast."""
+    """The queue with its load times X."""
+    if isinstance(queue.arrivals, symq.Empirical):
+        return queue._replace(service=scaled(queue.service, X))
     return with_arrival_rate(queue, X * queue.arrival_rate)
 
 

@@ -16,6 +16,7 @@ from symq.quantities.nodes import ExactZeros, Method
 from symq.quantities.quantity import Quantity, computed
 
 _QUICK_STATES = 200
+_SHOWN_STATES = 8
 
 
 class MarkovChain:
@@ -87,6 +88,10 @@ class MarkovChain:
 
     def __len__(self) -> int:
         return len(self._transitions)
+
+    def _repr_latex_(self) -> str | None:
+        shown = self._transitions._shown() if len(self) <= _SHOWN_STATES and self.free_symbols else None
+        return rf"$\displaystyle P = {sp.latex(shown)}$" if isinstance(shown, sp.Basic) else None
 
     def __repr__(self) -> str:
         return f"<MarkovChain on {len(self)} state{'s' * (len(self) != 1)}>"

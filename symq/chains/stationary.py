@@ -14,6 +14,7 @@ from symq.caching import cached_property
 from symq.chains import fraction_free, gth
 from symq.chains.classes import Structure, structure
 from symq.quantities.arithmetics import Arithmetic, Numbers
+from symq.quantities.arithmetics.floats import Floats
 from symq.quantities.matrices import occupation_times
 from symq.quantities.models import shared
 from symq.quantities.nodes import Node
@@ -49,6 +50,8 @@ class Equilibrium:
         size, recurrent = len(self.matrix), self._structure.recurrent
         if size == 1:
             return self.ar.zeros((1, 1))
+        if not (self.ar.is_exact or isinstance(self.ar.plain, Floats)):
+            limits.check(size, limits.DEVIATION_STATES, "the number of states of a deviation matrix beyond floats")
         # The likeliest state is reached soonest, which leaves the least to cancel.
         likeliest = 0 if self.ar.is_exact else self.law[recurrent].point_log2()[:, 0].argmax()
         others = np.delete(np.arange(size), recurrent[likeliest])

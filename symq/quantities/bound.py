@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
 from symq.errors import InvalidInput
 from symq.quantities.quantity import Quantity
+
+_ERRORS = {"l1": r"\|\text{error}\|_1", "v": r"\|\text{error}\|_v", "absolute": r"|\text{error}|"}
+_PLAIN_TEXT = re.compile(r"[^\\{}$%&#_^~<>]*")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -36,4 +40,6 @@ class Bound:
 
     def _repr_latex_(self) -> str | None:
         value = None if self.value is None else self.value._repr_latex_()
-        return None if value is None else rf"$\text{{{self.norm} error}} \le {value.strip('$')}$"
+        if value is None or not _PLAIN_TEXT.fullmatch(self.method):
+            return None
+        return rf"${_ERRORS[self.norm]} \le {value.strip('$')} \quad \text{{by {self.method}}}$"

@@ -37,7 +37,7 @@ class Digits(mpmath.mpf):
         return _restore, (sign, int(mantissa), exponent, size, self._digits)
 
     def __str__(self) -> str:
-        return libmp.to_str(self._mpf_, self._digits, strip_zeros=False)
+        return libmp.to_str(self._mpf_, self._digits, strip_zeros=False, min_fixed=-5)
 
     def __repr__(self) -> str:
         return f"mpf('{self}')"

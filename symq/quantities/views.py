@@ -25,12 +25,13 @@ from symq.quantities.symbols import names
 
 SMALLEST = 2.0**-1022
 _LARGEST = sys.float_info.max
+_LARGE = 10_000  # states
 _ROUNDING_GUARD = 30  # bits beyond the last digit, so that it is the correctly rounded one
 
 
 def tolerance(node: Node) -> float:
     """Half of the relative error that the float view promises."""
-    return 5e-10 if node.method.approximate or node.method.size > 10_000 else 5e-12
+    return 5e-10 if node.method.approximate or node.method.size > _LARGE else 5e-12
 
 
 def floats(node: Node) -> np.ndarray:
@@ -72,9 +73,11 @@ def balls(
 
 
 def confirmed(node: Node, digits: int) -> np.ndarray:
-    """mpfs on whose digits two working precisions agree."""
+    """mpfs on whose digits two working precisions agree, or, in a model too large for mpmath's loops, a ball's."""
     require_values(node)
     bits = math.ceil(digits * BITS_PER_DIGIT) + _ROUNDING_GUARD
+    if node.method.size > _LARGE and not node.method.approximate:
+        return apply(lambda ball: Digits(float(ball) if is_infinite(ball) else to_mpf(ball), digits), balls(node, bits))
     working = bits + _guard_bits(node)
     while True:
         low, high = (run(node, Multiprecision(precision)) for precision in (working, working + CONFIRMING_BITS))
@@ -143,7 +146,7 @@ def _guard_bits(node: Node) -> int:
 
 
 def _raise_precision(node: Node, working: int, wanted: int, reached: int, ball: arb) -> int:
-    costly = node.method.approximate or node.method.slow or node.method.size > 10_000
+    costly = node.method.approximate or node.method.slow or node.method.size > _LARGE
     ceiling = 2 * wanted + (2_500 if costly else 12_000 if node.method.size < 300 else 6_000)
     if working < ceiling:
         return min(ceiling, working + wanted - reached + 32 if reached > 2 else 3 * working)

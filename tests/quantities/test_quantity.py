@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import sympy as sp
 
-from symq import Deterministic, InvalidInput, PrecisionError, Quantity, Queue, parse_law
+from symq import Bound, Deterministic, InvalidInput, PrecisionError, Quantity, Queue, parse_law
 from symq.testing import assert_close
 from tests.oracles import mp
 
@@ -164,3 +164,17 @@ def test_equality_is_of_values():
     assert parse_law("pareto(1, 1)").mean() == float("inf")
     with pytest.raises(InvalidInput, match="no value for lambda"):
         assert md1(RATE, 3).blocking_probability() == 0
+
+
+def test_many_digits_of_a_small_number_take_an_exponent():
+    assert str(Quantity(Fraction(1, 8 * 10**20)).evalf(90)) == "1.25" + "0" * 87 + "e-21"
+
+
+def test_digits_of_a_large_model_agree_with_its_limit():
+    assert_close(md1(0.5, 20_000).mean_number().evalf(40), "0.75", rel=1e-40)
+
+
+def test_bounds_and_small_chains_typeset():
+    bound = Bound(value=Quantity(0.25), method="Theorem 2", norm="l1")
+    assert bound._repr_latex_() == r"$\|\text{error}\|_1 \le 0.25 \quad \text{by Theorem 2}$"
+    assert r"e^{- \lambda}" in md1(RATE, 3).chain()._repr_latex_()

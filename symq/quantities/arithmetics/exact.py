@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
+from flint import fmpq_mat
 
 from symq import limits
 from symq.errors import NoClosedForm
@@ -57,6 +58,14 @@ class ExactNumbers(ObjectNumbers):
         largest = np.frompyfunc(sp.Max, 2, 1).reduce(self.exprs(), axis=0)
         return self._new(apply(self.ar.field.element, largest))
 
+    def _matrix_product(self, other: Any) -> Numbers:
+        left, right = _rationals(self), _rationals(other)
+        if left is None or right is None:
+            return super()._matrix_product(other)
+        self.ar.field.spend(self.entries.size * other.shape[1] // 4)
+        entries = [self.ar.field.constant(entry.p, entry.q) for entry in (left * right).entries()]
+        return self._new(vector(entries).reshape(len(self), other.shape[1]))
+
     def _renewal(self, length: int) -> Numbers:
         self.ar.check_length(length)
         field, kernel = self.ar.field, self.padded(length - 1)
@@ -85,6 +94,12 @@ class ExactNumbers(ObjectNumbers):
         raise NoClosedForm("the method is numerical, so it gives numbers but no formula")
 
     point_log2 = approx
+
+
+def _rationals(matrix: ExactNumbers) -> fmpq_mat | None:
+    """The matrix for FLINT's own loops, if it holds plain numbers only."""
+    entries = [entry.rational() for entry in matrix.entries.flat]
+    return None if any(entry is None for entry in entries) else fmpq_mat(*matrix.shape, entries)
 
 
 def _terms(numbers: Any) -> int:

@@ -108,8 +108,7 @@ class Field:
         groups: dict[tuple[sp.Expr, ...], list[sp.Expr]] = {}
         for exponents, coefficient in polynomial.terms():
             used = [(g, int(e)) for g, e in zip(self.generators, exponents, strict=False) if e]
-            symbols = (g**e for g, e in used if g.is_Symbol)
-            term = sp.Mul(_rational(coefficient), *symbols)
+            term = _term(_rational(coefficient), sp.Mul(*(g**e for g, e in used if g.is_Symbol)))
             groups.setdefault(tuple(g**e for g, e in used if not g.is_Symbol), []).append(term)
         return sp.Add(*(sp.Mul(sp.Add(*terms), *atoms) for atoms, terms in groups.items()))
 
@@ -127,6 +126,12 @@ class Ratio:
         if self._top.context() is not context:
             self._top, self._bottom = self._top.project_to_context(context), self._bottom.project_to_context(context)
         return self._top, self._bottom
+
+    def rational(self) -> fmpq | None:
+        """Its value, if it is a plain number."""
+        if not (self._top.is_constant() and self._bottom.is_one()):
+            return None
+        return fmpq(0) if self._top.is_zero() else self._top.leading_coefficient()
 
     def __neg__(self) -> Ratio:
         return Ratio(self.field, -self._top, self._bottom)
@@ -171,6 +176,13 @@ class Ratio:
             return sp.S.Zero
         self.field.spend(200 * (len(top) + len(bottom)))
         return self.field.factored(top, bottom)
+
+
+def _term(coefficient: sp.Rational, monomial: sp.Expr) -> sp.Expr:
+    """Their product, without SymPy's slow search for the assumptions of each new number."""
+    if coefficient is sp.S.One or monomial is sp.S.One:
+        return coefficient * monomial
+    return sp.Mul(coefficient, *sp.Mul.make_args(monomial), evaluate=False)
 
 
 def _rational(coefficient: fmpq) -> sp.Rational:

@@ -1,0 +1,49 @@
+"""Input just past a limit of docs/limits.md is refused with that limit. The analyses test their own."""
+
+from decimal import Decimal
+from fractions import Fraction
+
+import numpy as np
+import pytest
+import sympy as sp
+
+from symq import Deterministic, Exponential, LimitExceeded, MarkovChain, Pareto, PhaseType, Quantity, Queue
+from symq.testing import assert_close
+
+X = sp.Symbol("x", positive=True)
+
+
+def md1(rate=0.5, capacity=None):
+    return Queue(arrival_rate=rate, service=Deterministic(1), capacity=capacity)
+
+
+def phases(count):
+    """An Erlang law of mean 1, as a matrix."""
+    return PhaseType(np.eye(count, dtype=int)[0], count * (np.eye(count, k=1, dtype=int) - np.eye(count, dtype=int)))
+
+
+@pytest.mark.parametrize(
+    ("limit", "attempt"),
+    [
+        ("2,000,000", lambda: md1(capacity=2_000_001)),
+        ("2,000,000", lambda: md1().tail(2_000_001)),
+        ("50,000", lambda: Queue(arrival_rate=1, service=Pareto(3, 1), capacity=50_001).mean_wait()),
+        ("1,000,000", lambda: Queue(arrival_rate=1, service=Exponential(rate=1), servers=1_000_001)),
+        ("2,000", lambda: md1().chain(2_000)),
+        ("700", lambda: MarkovChain(np.roll(np.eye(701), 1, axis=1)).deviation_matrix().enclose()),
+        ("200", lambda: phases(201)),
+        ("2,000", lambda: md1().load().evalf(2_001)),
+        ("200", lambda: md1(X).load().diff(X, 201)),
+        ("1,000", lambda: Deterministic(1).moment(1_001)),
+        ("200", lambda: md1(X, 202).blocking_probability().expr),
+        ("500", lambda: md1(X, 502).chain().matrix),
+        ("4,000", lambda: Quantity(Decimal("1e-4001"))),
+    ],
+)
+def test_just_past_a_limit(limit, attempt):
+    with pytest.raises(LimitExceeded, match=f"limit of {limit};"):
+        attempt()
+
+
+def test_the_moments_of_many_phases_are_found():
+    assert_close(Queue(arrival_rate=0.5, service=phases(60)).mean_wait(), Fraction(61, 120))
