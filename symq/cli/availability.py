@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 _ORDERS = {"0": 0, "1": 1, "all": None}
 _STARTS = {
     "idle": "It works at t = 0.",
-    "busy": "At t = 0 a repair is found in progress, with the equilibrium residual time left.",
+    "busy": "At t = 0 a repair is in progress, with the equilibrium residual time left.",
     "fresh": "A repair begins at t = 0.",
 }
 _SAID_BACK = ("arrival_rate", "mean_service_time", "load")
@@ -31,7 +31,7 @@ _NEGLIGIBLE = 1e-30
 
 @dataclass(frozen=True)
 class _TableFlags(OutputFlags):
-    digits: Annotated[int, typer.Option(metavar="N", help="Significant digits, all of them right.")] = 6
+    digits: options.Digits = 6
 
 
 @dataclass(frozen=True)
@@ -98,8 +98,6 @@ def availability(
     arrivals, within = _ORDERS[choice(order, "--order", _ORDERS)], options.constant("--tolerance", tolerance)
     positive(within, "--tolerance")
     asked = _asked_times(times, until)
-    if plot is not None:
-        style.check_path(plot)
     queue = component.queue(files)
     transient.coupling_bound(queue, 0, begin, arrivals, meeting)  # refuses a wrong --meet before any work
     limits = [
@@ -130,8 +128,8 @@ def availability(
         print(tables.to_json(report | {"settling_method": "coupling" if output.certify else "exact"}))
         return
     rate, mean, load = (tables.cell(v) for k, v in reports.understood(queue, 6).items() if k in _SAID_BACK)
-    print(tables.paragraph(f"{queue.kendall}: repair {queue.service!r}"))
-    print(f"failure rate {rate}, mean repair time {mean}, load {load}\n{_STARTS[begin]}\n")
+    sizes = f"failure rate {rate}, mean repair time {mean}, load {load}"
+    print(reports.said_back(f"{queue.kendall}: repair {queue.service!r}", sizes, _STARTS[begin]))
     heads = ("t", "availability", "unavailability", "bound")[: len(columns)]
     print(tables.table([heads, *zip(*columns.values(), strict=True), ("limit", *limits)]), end="\n\n")
     about = (
@@ -212,11 +210,9 @@ def _bounds(queue: Queue, times: list[sp.Expr], start: Any, order: Any, meet: An
 
 def _column(measure: Any, times: list[sp.Expr], output: OutputFlags) -> list[Any]:
     """All the times from one solution, or if one of them is hard, each by itself."""
-    from symq import limits
     from symq.quantities import views
-    from symq.quantities.inputs import whole
 
-    digits = whole(output.digits, "the number of digits", least=1, limit=limits.DIGITS)
+    digits = output.digits
     try:
         return list(measure(times).enclose(digits) if output.certify else views.decimals(measure(times)._node, digits))
     except PrecisionError:

@@ -18,7 +18,7 @@ from functools import lru_cache
 
 import numpy as np
 import sympy as sp
-from flint import fmpq, fmpq_mat
+from flint import fmpz_mat
 
 from symq.caching import cached_property
 from symq.quantities import block_series
@@ -100,6 +100,8 @@ class Mesh:
     def roughness(self, curve: Numbers) -> Numbers:
         """What the polynomials miss at the times, as they do beside a kink. It is 0 at the nodes."""
         missed = self.at_times(curve) - self.at_times(self.curve(self.coefficients(curve)))
+        if not self.ar.depth:  # mere rounding would swamp a solution that is far smaller than the curve
+            missed = missed * (missed.log2() > self.at_times(curve).log2() - self.ar.bits + 9)
         return self.joined(self.ar.zeros(self.nodes.shape), missed)
 
     # Operations
@@ -146,12 +148,32 @@ class Mesh:
             yield known
 
     def _blocks(self, kernel: Numbers) -> Iterator[Numbers]:
-        """For each level, the matrices by which convolution with the kernel carries a cell 0, 1, 2, … cells on."""
-        degree = self.degree
+        """For each level, the matrices by which convolution with the kernel carries a cell 0, 1, 2, … cells on.
+
+        A projection of a narrow peak overshoots, and would make an equation blow up. So once the first cell holds
+        much of the kernel, its two matrices are handed on from the finer level.
+        """
+        ar, degree, first = self.ar, self.degree, None
         for level, terms in enumerate(self._levels(self.coefficients(kernel))):
             terms = terms * (self.width * 2**level)
-            pairs = self.ar.concatenate([terms.T, terms.take(np.arange(len(terms)) - 1).T]).T
-            yield product(pairs, self._tensor.reshape((2 * degree, -1))).reshape((-1, degree, degree))
+            rest = terms if first is None else ar.concatenate([ar.zeros((1, degree)), terms[1:]])
+            blocks = self._carried(rest, len(rest))
+            yield blocks if first is None else ar.concatenate([blocks[:2] + first, blocks[2:]])
+            if level + 1 < len(self.spans) and (first is not None or abs(terms[0].plain).log2().max() > -4):
+                near = self._carried(rest[:2], 3)
+                first = self._merged(near if first is None else near + first.padded(3))
+
+    def _carried(self, terms: Numbers, count: int) -> Numbers:
+        """The first matrices for a kernel with these coefficients. Each of its cells reaches into two."""
+        pairs = self.ar.concatenate([terms.padded(count).T, terms.take(np.arange(count) - 1).T]).T
+        return product(pairs, self._tensor.reshape((2 * self.degree, -1))).reshape((count, self.degree, self.degree))
+
+    def _merged(self, three: Numbers) -> Numbers:
+        """The same operator on cells twice as wide, where it has two matrices."""
+        degree, norms = self.degree, 2 * np.arange(self.degree) + 1
+        on_halves = three.take(np.arange(4)[:, None] - np.arange(2)).transpose((0, 2, 1, 3)).reshape((4 * degree, -1))
+        images = product(on_halves, self._halves * (2 * np.tile(norms, 2)[:, None]) / norms)
+        return self.ar.stack([product(self._halves.T, half) for half in images.reshape((2, 2 * degree, degree))])
 
     def _coarsened(self, coefficients: Numbers) -> Numbers:
         return product(coefficients.reshape((-1, 2 * self.degree)), self._halves)
@@ -184,14 +206,14 @@ def spans(horizon: float, cells: int) -> list[tuple[int, int]]:
 @lru_cache(maxsize=16)
 def _convolution_table(degree: int) -> tuple[tuple[Fraction, ...], np.ndarray]:
     """∫ P_i·(P_j∗P_k) over [0, 1]: the distinct values, and which is at [j, i, k]."""
-    size, factorial = range(degree), math.factorial
+    size, common = range(degree), math.factorial(3 * degree)
     # In the basis x^a/a!, convolution adds the exponents, plus one.
-    basis = fmpq_mat([[(-1) ** (n + a) * math.comb(n, a) * math.perm(n + a, a) for a in size] for n in size])
-    found: dict[fmpq, int] = {}
+    basis = fmpz_mat([[(-1) ** (n + a) * math.comb(n, a) * math.perm(n + a, a) for a in size] for n in size])
+    found: dict[int, int] = {}
     positions = []
     for i in size:
-        moments = [fmpq(math.perm(m, i), factorial(m + i + 1)) for m in range(2 * degree)]
-        table = basis * fmpq_mat([[moments[a + b + 1] for b in size] for a in size]) * basis.transpose()
-        positions.append([found.setdefault(entry, len(found)) for entry in table.entries()])
-    distinct = tuple(Fraction(int(entry.p), int(entry.q)) for entry in found)
+        moments = [math.perm(m, i) * common // math.factorial(m + i + 1) for m in range(2 * degree)]
+        table = basis * fmpz_mat([moments[a + 1 : a + 1 + degree] for a in size]) * basis.transpose()
+        positions.append([found.setdefault(int(entry), len(found)) for entry in table.entries()])
+    distinct = tuple(Fraction(entry, common) for entry in found)
     return distinct, np.array(positions).reshape((degree,) * 3).transpose((1, 0, 2))

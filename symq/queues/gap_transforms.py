@@ -58,18 +58,22 @@ def _of_part(law: Any, rate: Numbers, rows: Numbers, step: Numbers, leaks: Numbe
     ar = step.ar
     if isinstance(law, Discrete) and law._atom_count > 1:
         times, weights = law._atoms(ar)
-        events = times * rate
-    elif law._integrated:
+        if law._marks[0] == 0:  # it has no remainder, and the bound for the others must not count it
+            return rows * weights[0] + _summed(rows, step, times[1:] * rate, weights[1:])
+        return _summed(rows, step, times * rate, weights)
+    if law._integrated:
         exponents = np.linalg.eigvals(step.approx()[:phases, :phases] - np.eye(phases))
         events, weights = _rule(law._integrals(ar, rate), exponents, phases)
         # The rule reaches much further than it must, and the longest times would cost the most.
         sizes = weights.log2() + exponents.real.max() * np.minimum(events.approx(), 1e300) / math.log(2)
         kept = events.log2() <= events.log2()[sizes > sizes.max() - ar.bits - 16 * phases].max()
-        events, weights = events[kept], weights[kept]
-    else:
-        return rows @ _by_formula(law, rate, step, leaks)
+        return _summed(rows, step, events[kept], weights[kept])
+    return rows @ _by_formula(law, rate, step, leaks)
+
+
+def _summed(rows: Numbers, step: Numbers, events: Numbers, weights: Numbers) -> Numbers:
     limits.check(events.approx().max(), MOST_JUMPS, "the longest time between arrivals times the fastest service rate")
-    return summed(ar, rows, step, events, weights)
+    return summed(step.ar, rows, step, events, weights)
 
 
 def _rule(self: Any, exponents: np.ndarray, power: int) -> tuple[Numbers, Numbers]:

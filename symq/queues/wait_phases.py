@@ -69,8 +69,8 @@ def _newton(ar: Arithmetic, queue: Queue) -> tuple[Numbers, Numbers | None, Gap]
         sizes, margin = beta.log2(), -float(idle.log2())
         if gap.counts is None and gap.law._integrated and 2**-margin < LEAST_IDLE_BY_QUADRATURE:
             raise LimitExceeded(
-                f"the load is too near 1: with {type(gap.law).__name__} arrivals, the limit of GI/PH/1 is that "
-                f"a share {LEAST_IDLE_BY_QUADRATURE:g} of the customers do not wait"
+                "the load is too near 1 for so heavy a tail of the gaps: GI/PH/1 has the limit that at least a share "
+                f"{LEAST_IDLE_BY_QUADRATURE:g} of the customers do not wait"
             )
         if idle.signs() != 1 or (in_floats and margin > _FLOAT_MARGIN):
             return earlier, None, gap

@@ -21,6 +21,7 @@ from symq.quantities.nodes import Method, Node
 from symq.quantities.symbols import substitute
 from symq.quantities.times import Instants, Times
 from symq.queues import Queue
+from symq.queues.queue import require_queue
 from symq.transient import deterministic, general, phase_type
 from symq.transient.curves import DUAL, Curve
 
@@ -34,8 +35,7 @@ class Component(Model):
     queue: Queue
 
     def __init__(self, queue: Any) -> None:
-        if not isinstance(queue, Queue):
-            raise InvalidInput(f"the first argument must be a Queue, not {type(queue).__name__}")
+        require_queue(queue)
         if queue.capacity != 1 or "M" not in (queue.arrivals._kendall, queue.service._kendall):
             nearest = "GI/M/1/1" if queue.arrivals._kendall != "M" == queue.service._kendall else "M/G/1/1"
             raise UnsupportedModel(

@@ -23,19 +23,30 @@ _ENTRIES_AT_ONCE = 200_000
 
 _lam, _d, _x, _y = sp.symbols("lambda d x y", positive=True)
 _expm1 = sp.Function("expm1")
+
+
 # x = min(t, d) is the time spent in the first repair, and y that in the second, at most d too.
-_F0 = -_expm1(-_lam * _x) / (_lam * _d)
-_UNDISTURBED = (1 - _x / _d) * sp.exp(-_lam * _x)
-_G1 = (sp.exp(-_lam * _d) * _expm1(-_lam * _y) - _expm1(-2 * _lam * _y) / 2) / (_lam * _d)
+def _f0() -> sp.Expr:
+    return -_expm1(-_lam * _x) / (_lam * _d)
+
+
+def _g1() -> sp.Expr:
+    return (sp.exp(-_lam * _d) * _expm1(-_lam * _y) - _expm1(-2 * _lam * _y) / 2) / (_lam * _d)
+
+
+def _undisturbed() -> sp.Expr:
+    return (1 - _x / _d) * sp.exp(-_lam * _x)
+
+
 _FIRST_REPAIRS = {
-    curve: Formula((_lam, _d, _x, _y), expr)
-    for curve, expr in {
-        Curve.NO_ARRIVAL: _F0,
-        Curve.ONE_ARRIVAL: _G1,
-        Curve.TAIL_OF_ORDER_0: 1 - _F0,
-        Curve.TAIL_OF_ORDER_1: 1 - _F0 - _G1,
-        Curve.DISTURBED: 1 - _F0 - _UNDISTURBED,
-        Curve.ENDED_OR_UNDISTURBED: _F0 + _UNDISTURBED,
+    curve: Formula((_lam, _d, _x, _y), build)
+    for curve, build in {
+        Curve.NO_ARRIVAL: _f0,
+        Curve.ONE_ARRIVAL: _g1,
+        Curve.TAIL_OF_ORDER_0: lambda: 1 - _f0(),
+        Curve.TAIL_OF_ORDER_1: lambda: 1 - _f0() - _g1(),
+        Curve.DISTURBED: lambda: 1 - _f0() - _undisturbed(),
+        Curve.ENDED_OR_UNDISTURBED: lambda: _f0() + _undisturbed(),
     }.items()
 }
 

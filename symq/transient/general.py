@@ -11,7 +11,8 @@ import numpy as np
 import sympy as sp
 
 from symq.caching import cached_property
-from symq.laws import Deterministic, Empirical, Law, Pareto, Uniform
+from symq.laws import Law
+from symq.laws.singularities import shortest
 from symq.quantities.arithmetics import Arithmetic, Numbers
 from symq.quantities.times import Instants
 from symq.transient.curves import Curve
@@ -24,20 +25,20 @@ _NEED_A_REPAIR = (Curve.IDLE_FROM_FRESH, Curve.ONE_ARRIVAL)
 
 def numbers(ar: Arithmetic, curve: Curve, rate: sp.Expr, law: Law, times: Instants, floor: float = 0.0) -> Numbers:
     """Values below `floor` get only its absolute accuracy."""
-    started = np.isfinite(times.numbers.log2())
+    started, least = np.isfinite(times.numbers.log2()), ar.value(shortest(ar, law))
     for i in np.flatnonzero(~started):
         ar.sign(times.exact(i))  # the mesh has no derivative in t at 0
-    if curve in _NEED_A_REPAIR and (shortest := _shortest(ar, law)) != 0:
-        started &= times.multiples(shortest, lambda count: count > 1) >= 1
+    if curve in _NEED_A_REPAIR and least != 0:
+        started &= times.multiples(least, lambda count: count > 1) >= 1
         # At the shortest time itself only an atom can have ended, and only a fresh start shows it.
-        if not (curve is Curve.IDLE_FROM_FRESH and _atom_at(ar, law, shortest).signs()):
-            for i in np.flatnonzero(started & (times.approx < float(shortest) * (1 + 1e-13))):
-                started[i] = ar.sign(times.exact(i) - shortest) > 0
+        if not (curve is Curve.IDLE_FROM_FRESH and _first_atom(ar, law, least).signs()):
+            for i in np.flatnonzero(started & (times.approx < float(least) * (1 + 1e-13))):
+                started[i] = ar.sign(times.exact(i) - least) > 0
     initial = ar.number(curve.initial)
-    if curve is Curve.IDLE_FROM_IDLE and not ar.depth and (shortest := _shortest(ar, law)) != 0:
-        started, initial = times.multiples(shortest, lambda count: True) >= 1, (times.numbers * -rate).exp()
+    if curve is Curve.IDLE_FROM_IDLE and not ar.depth and least != 0:
+        started, initial = times.multiples(least, lambda count: True) >= 1, (times.numbers * -rate).exp()
     if curve.start == "fresh":  # a repair of no length is over at once
-        initial = initial + _atom_at(ar, law, sp.S.Zero) * (1 - 2 * curve.initial)
+        initial = initial + _first_atom(ar, law, sp.S.Zero) * (1 - 2 * curve.initial)
     if not started.any():
         return initial.broadcast_to((len(times),))
 
@@ -62,23 +63,10 @@ class _Wanted:
         return getattr(_Equations(on_mesh, self.rate, self.law), self.name)
 
 
-def _atom_at(ar: Arithmetic, law: Law, t: sp.Expr) -> Numbers:
+def _first_atom(ar: Arithmetic, law: Law, t: sp.Expr) -> Numbers:
     """P(S = t), at a time before which no repair ends."""
-    parts = [(p, part._atoms(ar)) for p, part in law._components if _shortest(ar, part) == t]
+    parts = [(p, part._atoms(ar)) for p, part in law._components if ar.value(part._support[0]) == t]
     return ar.total(ar.number(0), *(atoms[1][0] * p for p, atoms in parts if atoms))
-
-
-def _shortest(ar: Arithmetic, law: Law) -> sp.Expr:
-    """The time before which no repair ends."""
-
-    def of(part: Law) -> sp.Expr:
-        if isinstance(part, Empirical):
-            return sp.Rational(part._integers[0][0], part._integers[1])
-        if isinstance(part, Deterministic):
-            return part.value
-        return part._breaks[0] if isinstance(part, Uniform | Pareto) else sp.S.Zero
-
-    return min(ar.value(of(part)) for _, part in law._components)
 
 
 class _Equations:

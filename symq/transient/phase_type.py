@@ -12,7 +12,7 @@ import sympy as sp
 
 from symq import limits
 from symq.errors import NoClosedForm
-from symq.laws.base import Phases
+from symq.laws.base import Phases, exit_rates
 from symq.quantities.arithmetics import Arithmetic, Numbers
 from symq.quantities.arithmetics.exact import Exact
 from symq.quantities.matrices import occupation_times
@@ -80,7 +80,7 @@ def closed_form(ar: Exact, curve: Curve, rate: sp.Expr, phases: Phases, meet: st
 def equilibrium(ar: Arithmetic, phases: Phases) -> Numbers:
     """The phase of a repair that is found in progress (eq. 6)."""
     initial, generator = phases
-    visits = ar.number(initial) @ occupation_times(ar, ar.number(generator), ar.number(_exits(phases)))
+    visits = ar.number(initial) @ occupation_times(ar, ar.number(generator), ar.number(exit_rates(generator)))
     return visits / visits.sum()
 
 
@@ -109,15 +109,11 @@ def coupled_moves(rate: sp.Expr, phases: Phases, meet: str, most: int | None = N
     return moves
 
 
-def _exits(phases: Phases) -> list[sp.Expr]:
-    return [sp.expand_mul(total) if (total := -sp.Add(*row)).args else total for row in phases[1]]
-
-
 def _moves(rate: sp.Expr, phases: Phases) -> Moves:
     """Those of one component."""
     initial, generator = phases
     table = {IDLE: [(j, rate * p) for j, p in enumerate(initial) if p != 0]}
-    for i, (row, ending) in enumerate(zip(generator, _exits(phases), strict=True)):
+    for i, (row, ending) in enumerate(zip(generator, exit_rates(generator), strict=True)):
         table[i] = [(j, speed) for j, speed in (*enumerate(row), (IDLE, ending)) if j != i and speed != 0]
     return table.__getitem__
 

@@ -22,18 +22,22 @@ from symq.laws.discrete import Discrete
 from symq.quantities.arithmetics import Arithmetic, Numbers, Unresolved
 from symq.quantities.arithmetics.balls import Balls
 from symq.quantities.arithmetics.floats import Floats
-from symq.quantities.arithmetics.multiprecision import MultiprecisionNumbers
+from symq.quantities.arithmetics.multiprecision import CONFIRMING_BITS, MultiprecisionNumbers
 from symq.quantities.mesh import Mesh, spans
 from symq.quantities.models import shared
 from symq.quantities.times import Instants
+from symq.quantities.tracking import brought_back
 from symq.transient.on_mesh import LawOnMesh
 
 Equations = Callable[[LawOnMesh], Numbers]
+Memory = dict[str, Any]
 
 MOST_LEVELS = 400
 _FLOAT_WORK, _PRECISE_WORK = 8_000_000, 50_000_000
 _FLOAT_BITS = 34
 _SAFETY = 4
+_HOPELESS = 32
+"""Refinement ends once a mesh this much finer still gives no probabilities."""
 _REMEMBERED = 32
 _UNDERFLOW = -1050
 
@@ -50,17 +54,20 @@ def converged(
         raise NoClosedForm(f"no closed form for this law: it is defined by {name}")
     ar.estimate(f"{name} is solved on a mesh, whose error is estimated, not bounded")
     problem = _Problem(law, equations, _Plan.of(ar, law, times, rate, floor))
-    if isinstance(ar.plain, Floats):
-        return _in_floats(ar, problem, times)[0]
-    with Floats() as floats:  # they find out cheaply how fine the mesh must be
+    with Floats() as floats:
         floats.point = ar.plain.point
+        memory = _memory(floats, problem, times, bool(ar.depth))
+        if isinstance(ar.plain, Floats):
+            return _in_floats(ar, problem, times, memory)[0]
+        # Floats find out cheaply how fine the mesh must be.
         rough_times = Instants(floats.decimals(times.approx), lambda i: ar.value(times.exact(i)))
-        rough, cells = _in_floats(floats, problem, rough_times)
+        rough, cells = _in_floats(floats, problem, rough_times, memory)
     # Balls stand in for floats that fell short, and are not worth as long a wait as digits that were asked for.
     stands_in = isinstance(ar.plain, Balls)
     budget = _PRECISE_WORK // (8 if stands_in else 1)
-    if problem.plan.work(ar, cells // 2) <= budget and not (stands_in and rough.log2().min() < _UNDERFLOW + 20):
-        found, reached = _precisely(ar, problem, times, cells // 8, budget)
+    bearable = problem.plan.work(ar, cells // 2) <= budget or memory.get("balls", (0,))[0] >= ar.bits - CONFIRMING_BITS
+    if bearable and not (stands_in and rough.log2().min() < _UNDERFLOW + 20):
+        found, reached = _precisely(ar, problem, times, cells // 8, budget, memory)
         if found is not None and (reached or stands_in):
             return found
     if isinstance(ar, Balls):  # the view says how many digits this error leaves
@@ -90,36 +97,48 @@ class _Problem:
 
 
 @shared
-def _memory(ar: Arithmetic, law: Law) -> dict[Hashable, tuple[Numbers, int]]:
+def _last_asked(ar: Arithmetic, law: Law) -> dict[Hashable, Memory]:
     return {}
 
 
-def _in_floats(ar: Arithmetic, problem: _Problem, times: Instants) -> tuple[Numbers, int]:
-    """The last few times are remembered, since a view that raises its precision asks for them again."""
-    few = len(times) <= _REMEMBERED and times.known is not None and not ar.depth
-    memory = _memory(ar, problem.law) if few else {}
-    key = (problem, *map(times.exact, range(len(times)) if few else ()))
-    if (found := memory.get(key)) is None:
+def _memory(floats: Floats, problem: _Problem, times: Instants, has_derivatives: bool) -> Memory:
+    """The solutions at the last few times are kept, since a view that raises its precision asks for them again."""
+    if len(times) > _REMEMBERED or times.known is None or has_derivatives:
+        return {}
+    last, key = _last_asked(floats, problem.law), (problem, *map(times.exact, range(len(times))))
+    memory = last.get(key, {})
+    last.clear()
+    last[key] = memory
+    return memory
+
+
+def _in_floats(ar: Arithmetic, problem: _Problem, times: Instants, memory: Memory) -> tuple[Numbers, int]:
+    if "floats" not in memory:
         solution, cells, _ = _refined(ar, problem, times, 0, _FLOAT_WORK)
         if solution is None:
             raise PrecisionError(
                 "no mesh of bearable size resolves this law at these times; its parameters are extreme"
             )
-        memory.clear()
-        found = memory[key] = solution.widened(ar.number(Fraction(2) ** _UNDERFLOW)), cells
-    return found
+        memory["floats"] = solution.widened(ar.number(Fraction(2) ** _UNDERFLOW)), cells
+    return memory["floats"]
 
 
-def _precisely(ar: Arithmetic, problem: _Problem, times: Instants, cells: int, budget: int) -> tuple[Any, bool]:
+def _precisely(
+    ar: Arithmetic, problem: _Problem, times: Instants, cells: int, budget: int, memory: Memory
+) -> tuple[Any, bool]:
+    """For mpmath the solution is a ball, whose two ends serve the two precisions that confirm its digits."""
     if not isinstance(times.numbers, MultiprecisionNumbers):
         found, _, reached = _refined(ar, problem, times, cells, budget)
         return found, reached
-    # mpmath would hand every product of matrices to FLINT and back, so the whole solution stays there.
-    with Balls(ar.bits) as balls:
-        balls.point = ar.point
-        exact = Instants(balls.narrowed(times.numbers._in_flint()), times.known)
-        found, _, reached = _refined(balls, problem, exact, cells, budget)
-        return None if found is None else times.numbers._from_flint(found), reached
+    bits, found, reached = memory.get("balls", (0, None, False))
+    if bits < ar.bits - CONFIRMING_BITS:
+        with Balls(ar.bits) as balls:
+            balls.point = ar.point
+            exact = Instants(balls.narrowed(times.numbers._in_flint()), times.known)
+            found, _, reached = _refined(balls, problem, exact, cells, budget)
+        memory["balls"] = ar.bits, found, reached
+    is_finite = found is not None and (abs(found).upper().log2() < math.inf).all()
+    return brought_back(ar, found) if is_finite else None, reached
 
 
 def _refined(ar: Arithmetic, problem: _Problem, times: Instants, cells: int, budget: int) -> tuple[Any, int, bool]:
@@ -127,12 +146,14 @@ def _refined(ar: Arithmetic, problem: _Problem, times: Instants, cells: int, bud
     plan, bits, cells = problem.plan, _wanted_bits(ar), max(cells, problem.plan.least_cells)
     least = _UNDERFLOW - 10 if isinstance(ar.plain, Floats) else -math.inf
     solution, coarse, gaps = None, None, []
-    while plan.work(ar, 2 * cells) <= budget:
-        coarse, cells = problem.on(ar, cells, times) if coarse is None else coarse, 2 * cells
+    first = sane = cells
+    while plan.work(ar, 2 * cells) <= budget and cells < _HOPELESS * sane:
+        coarse, cells = problem.on(ar, cells, times) if cells == first else coarse, 2 * cells
         fine = problem.on(ar, cells, times)
         if coarse is not None and fine is not None:
             gap = (fine.midpoint() - coarse.midpoint()).majorant()
             gaps.append(gap.log2())
+            sane = cells if fine.log2().max() < 1 else sane
             missing = gaps[-1] > np.maximum(np.maximum(fine.log2(), plan.floor) - bits, least)
             if cells > 1024 and solution is not None and missing.any() and (gaps[-1] > gaps[-2] + 8)[missing].all():
                 return solution, cells // 16, True  # the noise of the Fourier transform has taken over
@@ -184,7 +205,8 @@ class _Plan:
             unit *= sp.gcd([time / unit for time in breaks])
         if ar.depth and breaks:
             _refuse_kinks(ar, law, times, unit, max(breaks))
-        scales, spreads = zip((1 / float(ar.value(rate)), 1.0), *(part._sizes() for part in densities), strict=True)
+        sizes = [(1 / float(ar.value(rate)), 1.0), *(_sizes(part, times) for part in densities)]
+        scales, spreads = zip(*sizes, strict=True)
         plan = cls(
             float(times.approx.min()),
             float(times.approx.max()),
@@ -214,6 +236,12 @@ class _Plan:
         degree, levels = _degree(ar, cells), spans(self.horizon / float(self.width(cells, _wanted_bits(ar))), cells)
         entries = sum(stop - start for start, stop in levels) * degree**2 * (1 + ar.total_order)
         return entries if isinstance(ar.plain, Floats) else entries * (degree + min(cells, 128))
+
+
+def _sizes(law: Continuous, times: Instants) -> tuple[float, float]:
+    """The narrow fall of a law that is all but constant asks nothing of a mesh that ends well before it."""
+    scale, spread = law._sizes()
+    return scale, 1.0 if spread < 2**-6 and times.approx.max() < float(law._typical_time) / 2 else spread
 
 
 def _breaks(law: Law) -> tuple[sp.Expr, ...]:

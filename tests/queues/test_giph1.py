@@ -88,6 +88,11 @@ def test_sums_over_times_reach_loads_that_the_series_cannot(arrivals, load):
     assert_close(float(got.log()), float(want.log()), rel=1e-9)
 
 
+def test_a_gap_of_zero_at_a_light_load():
+    disguised = PhaseType([0.5, 0.5], [[-2000, 1000], [0, -1000]])
+    assert_close(Queue(arrivals=Empirical([0, 10, 10, 11]), service=disguised).probability(2, "arrival"), 3 / 64)
+
+
 def test_quadrature_follows_phases_that_oscillate(monkeypatch):
     def wait():
         return float(Queue(arrivals=Weibull(0.7, 1), service=Erlang(5, mean=0.5)).mean_wait())

@@ -88,6 +88,12 @@ def test_the_mesh_agrees_with_chains_and_sums(on_mesh, known, rate):
         assert_close(got.evaluate(), want, rel=1e-9)
 
 
+def test_cells_far_wider_than_a_repair_stay_stable():
+    on_mesh, exact = (coupling_tail(part(50, law), 2000) for law in (Weibull(1, 1), Exponential(rate=1)))
+    assert_close(float(on_mesh), exact, rel=1e-9)
+    assert_close(float(idle_probability(part(1e12, Weibull(0.5, 1)), 1e5)), 1 / (1 + 2e12), rel=1e-9)
+
+
 def test_atoms_off_the_mesh_give_what_atoms_on_it_do():
     for order in (1, None):
         on, off = (

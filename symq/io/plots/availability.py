@@ -6,17 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from symq.errors import InvalidInput
 from symq.io.plots import style
 from symq.quantities.inputs import choice, exact
 from symq.quantities.models import positive
-from symq.quantities.symbols import names
+from symq.quantities.symbols import require_numbers
 from symq.queues import Queue
 from symq.transient import coupling
 from symq.transient.component import Component
 from symq.transient.probabilities import STARTS, Start, limit
-
-__all__ = ["availability"]
 
 _POINTS = 401
 _DASHES = {0: (0, (6, 2)), 1: (0, (3, 1.5)), None: (0, (1, 1.5))}
@@ -25,8 +22,7 @@ _DASHES = {0: (0, (6, 2)), 1: (0, (3, 1.5)), None: (0, (1, 1.5))}
 def availability(queue: Queue, until: Any, *, start: Start = "idle", ax: Any = None) -> Any:
     """The idle probability from 0 to `until`, its limit, and APPROX 1, 2 and 3 on each side where they hold."""
     component, horizon = Component(queue), exact(until, "until")
-    if symbols := queue.free_symbols | horizon.free_symbols:
-        raise InvalidInput(f"no value for {names(symbols)}; a picture needs numbers")
+    require_numbers("a picture", queue, horizon)
     positive(horizon, "until")
     curve = component.curve("idle", choice(start, "start", STARTS))
     times = np.linspace(0, float(horizon), _POINTS)
