@@ -119,6 +119,44 @@ def test_timestamps_read_back(gaps, spell, data):
     assert read(content, name, unit="ms") == Empirical(gaps)
 
 
+ODD_ROWS = [
+    "",
+    " ",
+    ",",
+    "# 1,2",
+    "Total,9",
+    "ID,Times",
+    "7,",
+    "7, 3 ",
+    "7,'3",
+    "7,3,4",
+    "7",
+    "----,1",
+    "7,-1",
+    "7,x",
+    "7,٣",
+]
+
+
+@MORE
+@given(st.lists(st.tuples(st.integers(250, 700), st.sampled_from(ODD_ROWS)), max_size=2), st.sampled_from(",;\t"))
+def test_blocks_read_as_single_rows_do(oddities, delimiter):
+    """Everything before a file's last quote is read row by row."""
+    rows = ["ID,Times", *(f"{n},{n % 7}.5" for n in range(700))]
+    for position, row in oddities:
+        rows.insert(position, row)
+
+    def outcome(last):
+        with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(record=True, action="always") as notes:
+            (path := Path(folder, "times")).write_text("\n".join([*rows, last, ""]).replace(",", delimiter), "utf-8")
+            try:
+                return read_law(path, "Times"), [str(note.message).replace(folder, "") for note in notes]
+            except InvalidInput as error:
+                return str(error).replace(folder, "")
+
+    assert outcome("700,1") == outcome('700,"1"')
+
+
 PIECES = [
     *"0159.,;:|\"' \t\n\n\n\r-+e#[]/\0\xa0²٣",
     *("Times", "sep=", "ms", "min", "PT", "1,234", "1e400", "2024-02-29", "13/01/24", "23:59:60", "10:00", "PM", "CET"),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from enum import Enum
 from functools import lru_cache
 
@@ -11,6 +12,7 @@ from symq.io.reader import durations, instants, numerals
 _PLACEHOLDER = re.compile(r"#?n/?a|nan|nat|null|none|[+-]?inf(inity)?|#[a-z/0]+[!?]|[-?.–—]+", re.IGNORECASE)
 _REMARKED = re.compile(r"\d+(?:[.,]\d| *[#(*?])")  # a number and a remark on it
 _COMMENT = re.compile(r" *(?:(?:#+|//|%)(?:\s|$)|```|[-=]{4})")
+_LATER_COMMENT = re.compile(r"\n" + _COMMENT.pattern)
 
 
 class Kind(Enum):
@@ -50,6 +52,10 @@ def _kind(cell: str) -> Kind:
     letters = sum(map(str.isalpha, cell))
     numeric = any(map(str.isdigit, cell)) and (not letters or (cell[0] in "0123456789<>~-+." and letters < 4))
     return Kind.SPOILT if numeric or _REMARKED.match(cell) or _PLACEHOLDER.fullmatch(cell) else Kind.TEXT
+
+
+def may_hold_comment(first_cells: Iterable[str]) -> bool:
+    return bool(_LATER_COMMENT.search("\n" + "\n".join(first_cells)))
 
 
 def is_comment(first_cell: str) -> bool:

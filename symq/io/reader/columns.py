@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import re
 from array import array
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import chain, pairwise
 
+import numpy as np
+
 from symq.io.reader import durations, numerals
-from symq.io.reader.cells import INSTANTS, Kind, is_comment, kind
+from symq.io.reader.cells import INSTANTS, Kind, is_comment, kind, may_hold_comment
 from symq.io.reader.layout import NAME_OF_TIMES, Table, folded, is_blank
 from symq.io.reader.options import Column, Reading, counted, listed, quoted
+from symq.io.reader.splitting import Block, Row
 
-_SUMMARY = re.compile(
-    r"\s*((sub-?|grand )?totals?|sum|summe|gesamt|mean|average|avg|mittelwert|median|moyenne)\s*:?\s*", re.IGNORECASE
-)
+_TOTALS = r"(?:(?:sub-?|grand )?totals?|sum|summe|gesamt|mean|average|avg|mittelwert|median|moyenne)"
+_SUMMARY = re.compile(rf"\s*{_TOTALS}\s*(?::\s*)?", re.IGNORECASE)
+_LATER_SUMMARY = re.compile(rf"\n[^\S\n]*{_TOTALS}\b", re.IGNORECASE)
 
 
 def column(table: Table, reading: Reading) -> Column:
@@ -100,6 +103,18 @@ def _date_column(table: Table) -> int | None:
     return dates[0] if len(dates) == 1 else None
 
 
+def _plain_cells(block: Block, width: int, position: int, label: int) -> list[str] | None:
+    """The cells at this position, if each is there and tidy, and no row can be a comment, a total or cut wrongly."""
+    if position >= width or (columns := block.columns(width)) is None:
+        return None
+    if block.data.translate(None, b"0123456789.e-,;\n") or b"--" in block.data:  # more than plain numbers
+        if may_hold_comment(columns[0]) or (width > 1 and _LATER_SUMMARY.search("\n".join(["", *columns[label]]))):
+            return None
+        if not numerals.are_tidy(columns[position]):
+            return None
+    return columns[position] if all(columns[position]) else None
+
+
 def _cells(table: Table, reading: Reading, start: int, position: int, names: list[str]) -> tuple[list[str], array[int]]:
     usual, label = table.kinds.get(position), 0 if position else 1
     is_instant = usual is Kind.TIME_OF_DAY or (usual is Kind.CLOCK and reading.timestamps)
@@ -109,7 +124,19 @@ def _cells(table: Table, reading: Reading, start: int, position: int, names: lis
     name = names[position] if position < len(names) and kind(names[position]) is Kind.TEXT else None
     cells: list[str] = []
     lines, empty, summaries = array("l"), array("l"), []
-    for line, row in chain(table.head[start:], table.rest):
+
+    def rows() -> Iterator[Row]:
+        """A block in which no row needs a second look is taken whole."""
+        for part in chain(table.head[start:], table.rest):
+            if not isinstance(part, Block):
+                yield part
+            elif date_at is None and (found := _plain_cells(part, width, position, label)) and name not in found:
+                cells.extend(found)
+                lines.frombytes(np.arange(part.first_line, part.first_line + len(found), dtype="l").tobytes())
+            else:
+                yield from part.rows()
+
+    for line, row in rows():
         if not row or is_comment(row[0]):
             continue
         cell = row[position] if position < len(row) else ""

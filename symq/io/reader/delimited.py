@@ -1,27 +1,24 @@
-"""The rows of a text file: CSV with any delimiter, or a plain list."""
+"""The table in a text file: which delimiter it has, or whether it is a plain list."""
 
 from __future__ import annotations
 
-import csv
-import io
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import chain, islice, pairwise
+from itertools import islice, pairwise
 
 from symq import limits
 from symq.errors import InvalidInput
 from symq.io.reader import durations, numerals, sources
 from symq.io.reader.cells import VALUES, is_comment, kind
-from symq.io.reader.layout import HEAD_ROWS, Row, Table
+from symq.io.reader.layout import HEAD_ROWS, Table
 from symq.io.reader.options import DELIMITERS, Reading, quoted
+from symq.io.reader.splitting import Row, split_lines, text_lines, text_rows
 
 _DECLARED = re.compile(rb'\s*"?sep=([^\w\n])"?[,;\t ]*\n', re.IGNORECASE)
 _LIST_NAME = re.compile(r"\A(\s*)[^\W\d][\w ()]{0,40}(?:=|: )")
 _WHOLE_NUMBERS = re.compile(r"\s*\d+(?:[, ]\d+){2,}\s*")
-_ONE_CELL = "\x1f"  # a delimiter that no file has
-_END = "\0"  # a last line that is swallowed if a quote is left open
 _TRIED_CHARACTERS = 5_000
 
 
@@ -31,54 +28,22 @@ def table(data: bytes, reading: Reading) -> Table:
     if declared := _DECLARED.match(data):
         delimiter = declared[1].decode(errors="replace") if delimiter is None else delimiter
         data = b"\n" * declared[0].count(b"\n") + data[declared.end() :]
-    head = list(islice((line for line in _lines(data) if line.strip()), HEAD_ROWS))
+    head = list(islice((line for line in text_lines(data) if line.strip()), HEAD_ROWS))
     if delimiter is None and (listed := _plain_list(data, head, reading)) is not None:
         return Table(listed, "")
     if delimiter is None:
         delimiter = _delimiter([line[:_TRIED_CHARACTERS] for line in head if not is_comment(line)], reading)
-    return Table(_rows(_lines(data), delimiter, reading), delimiter)
+    return Table(text_rows(data, delimiter, reading), delimiter)
 
 
 def _option(reading: Reading) -> str | None:
     if reading.delimiter is None:
         return None
     delimiter = (DELIMITERS | {"\\t": "\t"}).get(reading.delimiter.lower(), reading.delimiter)
-    if len(delimiter) > 1 or delimiter.isalnum() or delimiter in ('"', "\n", "\r", _END):
+    if len(delimiter) > 1 or delimiter.isalnum() or delimiter in ('"', "\n", "\r", "\0"):
         known = f"one punctuation mark, or {', '.join(DELIMITERS)}"
         raise InvalidInput(f"{reading.option('delimiter')} takes {known}; got {quoted(delimiter)}")
     return delimiter
-
-
-def _lines(data: bytes) -> Iterator[str]:
-    return map(bytes.decode, io.BytesIO(data))
-
-
-def _split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
-    if delimiter == " ":
-        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
-    return csv.reader(lines, delimiter=delimiter or _ONE_CELL, skipinitialspace=True)
-
-
-def _rows(lines: Iterable[str], delimiter: str, reading: Reading) -> Iterator[Row]:
-    reader, line = _split(chain(("\n" if text.isspace() else text for text in lines), [_END]), delimiter), 1
-    try:
-        for cells in reader:
-            if cells and _END in cells[-1]:
-                if cells != [_END]:
-                    raise reading.error("a quote opens here and never closes; close or remove it", line)
-                return
-            following = reader.line_num + 1  # type: ignore[attr-defined]
-            if following > line + 1 and _holds_rows(cells, delimiter):
-                reading.warn(f"lines {line} to {following - 1} are read as one row, as quotes join them; check those")
-            yield line, cells
-            line = following
-    except csv.Error:
-        raise reading.error("a cell is far too long, or a quote opens here and never closes", line) from None
-
-
-def _holds_rows(cells: list[str], delimiter: str) -> bool:
-    later_lines = (line for cell in cells for line in cell.split("\n")[1:])
-    return bool(delimiter) and any(line.count(delimiter) >= max(len(cells) - 1, 1) for line in later_lines)
 
 
 def _plain_list(data: bytes, head: list[str], reading: Reading) -> Iterator[Row] | None:
@@ -108,7 +73,7 @@ class _Trial:
 
     @classmethod
     def of(cls, lines: list[str], delimiter: str) -> _Trial:
-        rows = [row for line in lines for row in _split([line.rstrip("\n")], delimiter)]
+        rows = [row for line in lines for row in split_lines([line.rstrip("\n")], delimiter)]
         valued = [any(kind(cell) in VALUES for cell in row) for row in rows]
         first = valued.index(True) if True in valued else 0
         return cls([row for row, has in zip(rows, valued, strict=True) if has], rows[first - 1] if first else None)

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from decimal import Context, Decimal
 from fractions import Fraction
+from itertools import chain
 
 import numpy as np
 
@@ -44,8 +46,8 @@ _CLOCK = re.compile(r"(?:(\d+)(?: days?,? |\.(?=\d\d:\d\d:)))?(\d+):([0-5]\d)(?:
 _ISO = re.compile(r"P(?:([\d.,]+)W)?(?:([\d.,]+)D)?(?:T(?:([\d.,]+)H)?(?:([\d.,]+)M)?(?:([\d.,]+)S)?)?")
 _IN_HEADER = re.compile(r"[(\[] *(?:in +)?([^\W\d_]+)\.? *[)\]]$|(?<![^\W_])([^\W\d_]+)$")
 _MAY_BE_NO_UNIT = re.compile(r"(?:^|[\W_])(?:[mdw]|day|tag|week)$|^.$|'s$")
-_PLAIN = re.compile(r"[0-9.eE+-]*")
-_NOT_THOUSANDS = re.compile(r"\n(?:0?|\d{4,})\.|\.(?!\d{3}\n)")
+_PLAIN = b"0123456789.eE+-\n"
+_NOT_THOUSANDS = re.compile(rb"\n(?:0?|\d{4,})\.|\.(?!\d{3}\n)")
 
 Terms = tuple[tuple[str, str], ...]
 """Numbers, each with its unit. The unit is "" for a bare number, and ":" for the sixtieths in 1:30."""
@@ -101,22 +103,31 @@ def _clock_terms(cell: str) -> Terms | None:
     return ((first, "min"), (last, "s")) if decimals else ((first, ""), (second, ":"))
 
 
-def bare_numbers(column: Column) -> list[str] | None:
-    """The cells in Python's spelling, if each is a number with no unit."""
+def bare_numbers(column: Column) -> tuple[list[str], np.ndarray] | None:
+    """The cells in Python's spelling, and as floats, if each is a number with no unit."""
     cells = column.cells
-    plain = column.reading.decimal != "comma" and _PLAIN.fullmatch("".join(cells)) and _all_floats(cells)
-    if plain and (not column.points_may_group or _NOT_THOUSANDS.search("\n".join(["", *cells, ""]))):
-        return cells
+    if _are_plain(column):
+        with suppress(ValueError):
+            return cells, _floats(cells)
     if not all(numerals.is_short(cell) and numerals.is_number(cell) for cell in cells):
         return None
-    return list(map(numerals.convention(column, zip(cells, cells, strict=True)), cells))
+    numbers = list(map(numerals.convention(column, zip(cells, cells, strict=True)), cells))
+    return numbers, _floats(numbers)
 
 
-def _all_floats(cells: list[str]) -> bool:
-    try:
-        return numerals.is_short(max(cells, key=len)) and all(float(cell) is not None for cell in cells)
-    except ValueError:
+def _are_plain(column: Column) -> bool:
+    """Whether Python reads the cells as they are meant, if it reads them at all."""
+    text = "\n".join(chain([""], column.cells, [""])).encode()
+    if column.reading.decimal == "comma" or text.translate(None, _PLAIN):
         return False
+    ends = np.flatnonzero(np.frombuffer(text, np.uint8) == ord("\n"))
+    if len(ends) > len(column.cells) + 1 or np.diff(ends).max() > numerals.LONGEST_CELL + 1:
+        return False
+    return not column.points_may_group or bool(_NOT_THOUSANDS.search(text))
+
+
+def _floats(numbers: list[str]) -> np.ndarray:
+    return np.fromiter(map(float, numbers), dtype=float, count=len(numbers))
 
 
 def with_units(column: Column, bare_unit: str | None) -> tuple[np.ndarray, str]:

@@ -5,20 +5,19 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, islice
 from statistics import median_low
 
 from symq import limits
 from symq.caching import cached_property
 from symq.io.reader import durations, numerals
 from symq.io.reader.cells import INSTANTS, VALUES, Kind, is_comment, kind
+from symq.io.reader.splitting import Block, Row
 
 HEAD_ROWS = 200
 """The layout is judged from this many rows."""
 COLUMNS = 2_000
 _TITLE_ROWS = 10
-
-Row = tuple[int, list[str]]
 
 NAME_OF_TIMES = re.compile(r"time|dur|serv|wait|gap|repair|latenc|arriv|value|sample|zeit|dauer|temps|tiempo")
 
@@ -36,10 +35,14 @@ def is_blank(cells: list[str]) -> bool:
 class Table:
     """Rows with their line numbers, to be read once. The delimiter of a sheet is None."""
 
-    def __init__(self, rows: Iterator[Row], delimiter: str | None) -> None:
+    def __init__(self, parts: Iterator[Row | Block], delimiter: str | None) -> None:
         self.delimiter = delimiter
-        self.rest = rows
-        self.head = list(islice((row for row in rows if not is_blank(row[1])), HEAD_ROWS))
+        self.head: list[Row] = []
+        rows: Iterator[Row] = iter(())
+        while len(self.head) < HEAD_ROWS and (part := next(parts, None)):
+            rows = part.rows() if isinstance(part, Block) else iter([part])
+            self.head += islice((row for row in rows if not is_blank(row[1])), HEAD_ROWS - len(self.head))
+        self.rest: Iterator[Row | Block] = chain(rows, parts)
         limits.check(max((len(cells) for _, cells in self.head), default=0), COLUMNS, "the number of columns")
 
     @cached_property

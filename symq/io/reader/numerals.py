@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 from symq.io.reader.options import Column, quoted
 
-_LONGEST_CELL = 120
+LONGEST_CELL = 120
 
 
 class Numeral(str):
@@ -37,9 +37,15 @@ def tidy(cell: str) -> str:
     return cell
 
 
+def are_tidy(cells: Sequence[str]) -> bool:
+    """Whether `tidy` is sure to leave them all as they are."""
+    text = "".join(cells)
+    return text.isascii() and not any(mark in text for mark in "'\"=") and "".join(map(str.strip, cells)) == text
+
+
 def is_short(cell: str) -> bool:
     """Whether the cell might be a time. The patterns see no longer text, which bounds their work."""
-    return len(cell) <= _LONGEST_CELL
+    return len(cell) <= LONGEST_CELL
 
 
 def is_number(text: str) -> bool:

@@ -12,6 +12,7 @@ from typing import Any
 from symq import limits
 from symq.errors import InvalidInput
 from symq.io.reader.options import Reading, quoted
+from symq.io.reader.splitting import line_count
 
 FILE_BYTES = 200_000_000
 ROWS = 5_000_000
@@ -85,8 +86,9 @@ def as_utf8(data: bytes, reading: Reading) -> bytes:
     if b"\0" in data:
         raise reading.error(f"the file is not text; save it as CSV or xlsx, or give {reading.option('encoding')}")
     for ending in ("\r\r\n", "\r\n", "\r", "\x85", "\u2028", "\u2029"):
-        data = data.replace(ending.encode(), b"\n")
-    limits.check(data.count(b"\n") + (not data.endswith(b"\n")), ROWS, f"the number of lines in {reading.source}")
+        if ending.encode()[:1] in data:  # one byte is far quicker to look for
+            data = data.replace(ending.encode(), b"\n")
+    limits.check(line_count(data) + (not data.endswith(b"\n")), ROWS, f"the number of lines in {reading.source}")
     return data
 
 

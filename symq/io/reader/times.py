@@ -36,13 +36,13 @@ def law_of(column: Column) -> tuple[Empirical, str | None]:
         if reading.timestamps is False:
             raise column.error(column.cells[0], "is a timestamp, where a length of time is needed")
         values, unit = _gaps(column, instants.instants(column), instants.NANOSECONDS), "s"
-    elif (numbers := durations.bare_numbers(column)) is None:
+    elif (bare := durations.bare_numbers(column)) is None:
         values, unit = durations.with_units(column, bare_unit)
         _check_range(column, values, None)
         if _numbers_are_instants(column, values, None):
             values = _gaps(column, [Decimal(repr(value)) for value in values.tolist()], 1)
     else:
-        values = np.fromiter(map(float, numbers), dtype=float, count=len(numbers))
+        numbers, values = bare
         epoch = _epoch_unit(column, values, given) if reading.timestamps is not False else None
         is_instants = _numbers_are_instants(column, values, epoch)
         _check_range(column, np.abs(values) if is_instants else values, numbers)
@@ -81,6 +81,8 @@ def _check_range(column: Column, values: np.ndarray, numbers: list[str] | None) 
 
 def _epoch_unit(column: Column, values: np.ndarray, given: str | None) -> str | None:
     """The unit in which the numbers are dates since 1970, within a few years of each other."""
+    if values.max() <= _EPOCH_SECONDS[0]:
+        return None
     low, high = np.percentile(values, [10, 90], method="nearest")  # so that a stray 0 is reported, not believed
     for unit in ("s", "ms", "us", "ns"):
         first, last = (bound / SECONDS[unit] for bound in _EPOCH_SECONDS)

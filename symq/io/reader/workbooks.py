@@ -14,9 +14,10 @@ from typing import Any
 from symq import limits
 from symq.errors import SymqError
 from symq.io.extras import require
-from symq.io.reader.layout import Row, Table, folded
+from symq.io.reader.layout import Table, folded
 from symq.io.reader.numerals import Numeral
 from symq.io.reader.options import Reading, listed, quoted
+from symq.io.reader.splitting import Row
 
 UNPACKED_BYTES = 500_000_000
 SHEET_ROWS = 1_048_576

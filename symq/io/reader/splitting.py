@@ -1,0 +1,98 @@
+"""The rows and cells of delimited text."""
+
+from __future__ import annotations
+
+import csv
+import io
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from symq.io.reader.options import Reading
+
+Row = tuple[int, list[str]]
+"""A line number and the cells."""
+
+_ONE_CELL = "\x1f"  # a delimiter that no file has
+_END = "\0"  # a last line that is swallowed if a quote is left open
+_BLOCK_BYTES = 32_768
+
+
+@dataclass(frozen=True)
+class Block:
+    """Whole lines with no quote. If they are all alike, they can be split by columns, which is far quicker."""
+
+    data: bytes
+    first_line: int
+    delimiter: str
+    reading: Reading
+
+    def rows(self) -> Iterator[Row]:
+        return _rows(self.data, self.first_line, self.delimiter, self.reading)
+
+    def columns(self, width: int) -> list[list[str]] | None:
+        """None unless each line has this many cells. They keep their outer spaces."""
+        mark = self.delimiter or _ONE_CELL
+        if mark == " " or not mark.isascii() or len(self.data) > csv.field_size_limit():
+            return None
+        shape = f"{mark * (width - 1)}\n".encode()
+        marks = self.data.translate(None, bytes(range(256)).translate(None, f"{mark}\n".encode()))
+        if marks != shape * (len(marks) // width) or not self.data.endswith(b"\n"):
+            return None
+        cells = self.data.decode().replace("\n", mark).split(mark)
+        return [cells[position:-1:width] for position in range(width)]
+
+
+def text_rows(data: bytes, delimiter: str, reading: Reading) -> Iterator[Row | Block]:
+    """Rows as far as the last quote, since quotes may join lines, and from there on blocks."""
+    start = _line_end(data, data.rfind(b'"')) if b'"' in data else 0
+    yield from _rows(data[:start], 1, delimiter, reading)
+    line = 1 + line_count(data[:start])
+    while block := data[start : _line_end(data, start + min(start, _BLOCK_BYTES))]:  # the head is read by rows
+        yield Block(block, line, delimiter, reading)
+        start, line = start + len(block), line + line_count(block)
+
+
+def text_lines(data: bytes) -> Iterator[str]:
+    return map(bytes.decode, io.BytesIO(data))
+
+
+def line_count(data: bytes) -> int:
+    """That of the lines that have their ending."""
+    return int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
+
+
+def split_lines(lines: Iterable[str], delimiter: str) -> Any:
+    if delimiter == " ":
+        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
+    return csv.reader(lines, delimiter=delimiter or _ONE_CELL, skipinitialspace=True)
+
+
+def _line_end(data: bytes, position: int) -> int:
+    return data.find(b"\n", position) + 1 or len(data)
+
+
+def _rows(data: bytes, first_line: int, delimiter: str, reading: Reading) -> Iterator[Row]:
+    lines = ("\n" if text.isspace() else text for text in text_lines(data))
+    reader, line = split_lines(chain(lines, [_END]), delimiter), first_line
+    try:
+        for cells in reader:
+            if cells and _END in cells[-1]:
+                if cells != [_END]:
+                    raise reading.error("a quote opens here and never closes; close or remove it", line)
+                return
+            following = first_line + reader.line_num
+            if following > line + 1 and _holds_rows(cells, delimiter):
+                reading.warn(f"lines {line} to {following - 1} are read as one row, as quotes join them; check those")
+            yield line, cells
+            line = following
+    except csv.Error:
+        raise reading.error("a cell is far too long, or a quote opens here and never closes", line) from None
+
+
+def _holds_rows(cells: list[str], delimiter: str) -> bool:
+    later_lines = (line for cell in cells for line in cell.split("\n")[1:])
+    return bool(delimiter) and any(line.count(delimiter) >= max(len(cells) - 1, 1) for line in later_lines)
