@@ -7,7 +7,7 @@ import random
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from decimal import Decimal
+from decimal import MAX_EMAX, MIN_EMIN, Context, Decimal, localcontext
 from typing import Any, Literal
 
 import sympy as sp
@@ -15,7 +15,7 @@ import sympy as sp
 from symq.errors import InvalidInput, NoClosedForm, NotCertifiable, PrecisionError
 from symq.io import grammar
 from symq.io.measure_text import parse_measure
-from symq.quantities import views
+from symq.quantities import results, views
 from symq.quantities.arithmetics.exact import FULL_BUDGET, Exact
 from symq.quantities.inputs import exact, spell, whole
 from symq.quantities.quantity import Quantity, formula
@@ -91,15 +91,16 @@ def verify_formula(quantity: Quantity, closed_form: Any, *, seed: int = 0) -> Ve
     for point, value in itertools.islice(_valid_points(quantity, whole(seed, "the seed")), _POINTS):
         try:
             theirs = formula(substitute(expr, {symbol: point[symbol.name] for symbol in expr.free_symbols}))
-            sides = [side.evalf(_DIGITS) for side in (value, theirs)]
+            sides = [_rounded(side, _DIGITS) for side in (value, theirs)]
         except (InvalidInput, PrecisionError):  # a removable singularity, or a zero, decides nothing
             continue
-        if sides[0] == sides[1] or abs(sides[0] - sides[1]) <= min(map(abs, sides)) * 10.0 ** (2 - _DIGITS):
+        if _agree(*sides):
             agreed += 1
             continue
         where = f"at {', '.join(f'{name} = {spell(number)}' for name, number in point.items())} " if point else ""
         digits = next(n for n in range(12, _DIGITS + 4, 4) if _rounded(value, n) != _rounded(theirs, n))
-        reason = f"{where}symq gives {value.evalf(digits)} and the formula {theirs.evalf(digits)}"
+        ours, yours = (results.text(_rounded(side, digits)) for side in (value, theirs))
+        reason = f"{where}symq gives {ours} and the formula {yours}"
         return Verdict("refuted", reason, {"symq": value, "formula": theirs}, point)
     if _identical(quantity, expr):
         return Verdict("proved", "the two formulas are identical symbolically")
@@ -145,6 +146,12 @@ def _valid_points(quantity: Quantity, seed: int) -> Iterator[tuple[dict[str, sp.
             continue
         found += 1
         yield point, value
+
+
+def _agree(ours: Decimal, theirs: Decimal) -> bool:
+    """To all but the last two digits."""
+    with localcontext(Context(prec=_DIGITS, Emin=MIN_EMIN, Emax=MAX_EMAX, traps=[])):
+        return ours == theirs or abs(ours - theirs) <= min(abs(ours), abs(theirs)).scaleb(2 - _DIGITS)
 
 
 def _rounded(quantity: Quantity, digits: int) -> Decimal:
