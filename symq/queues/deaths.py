@@ -71,21 +71,22 @@ def needs_finite_formula(ar: Arithmetic) -> bool:
     return ar.is_exact or (ar.proves and ar.depth > 0)
 
 
-def prefers_moments(ar: Arithmetic, law: Law, rate: Numbers) -> bool:
-    """Also where a service all but surely ends within a gap: events would be many, and moments do not cancel."""
-    return needs_finite_formula(ar) or bool(law._transform(ar.plain, rate.plain).log2() < -_SURELY_ENDED)
-
-
 def over_a_gap(ar: Arithmetic, law: Law, rate: Numbers, servers: int, waiting: int) -> Numbers:
     """P(s + m present become j), for m ≤ waiting and j ≤ s."""
-    if prefers_moments(ar, law, rate):
+    if needs_finite_formula(ar) or _outlasts_all(ar.plain, law, rate.plain):
         return _by_moments(ar, law, rate, servers, waiting)
 
     def weights(n: int) -> tuple[Numbers, np.ndarray, Numbers]:
         counts = law._counts(ar, rate * servers, n + waiting)
         return counts.probabilities, np.arange(waiting + 1), counts.tails[n:]
 
-    return _by_events(ar, servers, weights, lambda n: _from_full(ar, n))[:, :, 0].T
+    return _by_events(ar, servers, weights, lambda n: _from_full(ar, n), summed=False)[:, :, 0].T
+
+
+def _outlasts_all(ar: Arithmetic, law: Law, rate: Numbers) -> bool:
+    """Whether a gap that is not zero all but surely outlasts a service. The events to follow would then be many."""
+    once, twice = law._transforms(ar, rate, 2)
+    return bool((once - twice).log2() < max(once.log2() - ar.bits + 8, -_SURELY_ENDED))
 
 
 def _by_moments(ar: Arithmetic, law: Law, rate: Numbers, servers: int, waiting: int) -> Numbers:
@@ -99,10 +100,11 @@ def _by_moments(ar: Arithmetic, law: Law, rate: Numbers, servers: int, waiting: 
     return ar.stack(rows)
 
 
-def _by_events(ar: Arithmetic, servers: int, weights: Weights, starts: Starts) -> Numbers:
+def _by_events(ar: Arithmetic, servers: int, weights: Weights, starts: Starts, *, summed: bool) -> Numbers:
     """Σ_k weight_k·(start·V^k) on the states to s, indexed by state, weight and start.
 
     The sum ends when the weight left is negligible, or the queue all but surely empty. What is left out is bounded.
+    If the states will be `summed` from 0, only those sums need relative accuracy.
     """
     states, n = np.arange(servers + 1), servers + ar.bits // 2
     below, total, dropped, done = ar.zeros((servers, len(starts(1)[1]))), ar.number(0), ar.number(0), 0
@@ -120,14 +122,14 @@ def _by_events(ar: Arithmetic, servers: int, weights: Weights, starts: Starts) -
         result = total + below[:1].padded(servers + 1)[:, None] * rest[:, None]
         at_least = ar.concatenate([below, above[None]]).tail_sums().padded(servers + 1)[:, None] * rest[:, None]
         # What is at j or above may yet end at any state up to j. It is dropped once that cannot matter to any.
-        allowed = result.point_log2() - ar.bits - 4
+        allowed = (result.cumsum() if summed else result).point_log2() - ar.bits - 4
         matters = (at_least.point_log2() > np.minimum.accumulate(allowed)).reshape(servers + 1, -1).any(axis=1)
         kept = int(np.flatnonzero(matters).max(initial=0)) + 1
         if (at_least[np.maximum(states, 1)].point_log2() <= allowed).all():
             return result.widened(dropped + at_least[np.maximum(states, 1)])
         if kept < size:
             below, dropped = below[:kept], dropped + at_least[np.maximum(states, kept)]
-        done, n = n, n + n // 2
+        done, n = n, min(2 * n, enough) if n < (enough := _emptying_events(ar, servers)) else n + n // 2
         limits.check(n, EVENTS, "the number of departures to follow within one gap")
 
 
@@ -135,10 +137,14 @@ def _from_full(ar: Arithmetic, n: int) -> tuple[Numbers, Numbers]:
     return ar.number([[1]]).padded(n), ar.number([0])
 
 
+def _emptying_events(ar: Arithmetic, servers: int) -> int:
+    """After this many, s busy servers are idle to the working precision."""
+    return math.ceil(servers * (math.log(servers) + (ar.bits + 8) * math.log(2)))
+
+
 def events_needed(ar: Arithmetic, servers: int, complement: Numbers) -> float:
     """About the most events that `found_below` follows, which it does if the gaps have a heavy tail."""
-    depth = ar.bits * math.log(2)
-    return 1.5 * max(servers * (math.log(servers) + depth), depth * 2 ** min(-float(complement.log2()), 60))
+    return 1.5 * max(_emptying_events(ar, servers), ar.bits * math.log(2) * 2 ** min(-float(complement.log2()), 60))
 
 
 def found_below(ar: Arithmetic, queue: Queue, last: Numbers, starts: Starts) -> tuple[Numbers, Numbers]:
@@ -159,7 +165,7 @@ def found_below(ar: Arithmetic, queue: Queue, last: Numbers, starts: Starts) -> 
         entering, above = (ar.concatenate([a.T, b.T]).T for a, b in zip(_from_full(ar, n), starts(n), strict=True))
         return entering, above
 
-    ends = _by_events(ar, servers, weights, both)
+    ends = _by_events(ar, servers, weights, both, summed=True)
     found, flow = _across_cuts(ar, queue, last, ends[:, :, 0], ends[:, :, 1])
     return found, flow[1] * queue._load
 

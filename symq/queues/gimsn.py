@@ -21,7 +21,6 @@ from symq.quantities.quantity import Quantity, computed
 from symq.queues import deaths
 from symq.queues.erlang import MMSN
 from symq.queues.finite import FiniteSolution
-from symq.queues.sigma import service_rate
 
 if TYPE_CHECKING:
     from symq.queues.queue import Queue
@@ -62,7 +61,7 @@ def renewal_solution(ar: Arithmetic, queue: Queue) -> FiniteSolution:
     busy = chain.weights[::-1]  # from s - 1 to N
     starts = ar.concatenate([busy[:-2], busy[-2:].sum()[None]])
     empty = None
-    if deaths.prefers_moments(ar, queue.arrivals, service_rate(ar, queue)):
+    if deaths.needs_finite_formula(ar):
         below = deaths.found_below_by_moments(ar, queue, busy[0], starts) if servers > 1 else busy[:1]
     else:
         beyond = starts.tail_sums()

@@ -183,6 +183,12 @@ def test_extreme_loads(load):
         assert_close(float(Queue(arrivals=Deterministic(1 / load), service=service).mean_wait()), wait)
 
 
+def test_gaps_of_zero_at_a_light_load_come_in_batches():
+    queue = Queue(arrivals=Empirical([0, 1e6, 1e6, 2e6]), service=UNIT, servers=3, capacity=3)
+    assert_close(queue.probability([0, 1, 2, 3], at="arrival").evaluate(), [3 / 4, 3 / 16, 3 / 64, 1 / 64])
+    assert_close(queue.chain().stationary().evaluate(), [3 / 4, 3 / 16, 3 / 64, 1 / 64])
+
+
 def test_evaluate_over_a_grid():
     wait = Queue(arrivals=Gamma(1.5, mean=1 / lam), service=UNIT, servers=4).mean_wait()
     rates = np.array([1e-3, 0.5, 2, 3.9, 3.999999])
