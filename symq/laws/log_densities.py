@@ -73,7 +73,7 @@ class Phases:
 
     def __init__(self, law: PhaseType, ar: Any) -> None:
         self.law, self.bits = law, ar.bits
-        self.shift, self.exits = generator_matrix(law, ar.bits)[2], _exits(law, ar.bits)
+        (_, self.moves, self.shift), self.exits = generator_matrix(law, ar.bits), _exits(law, ar.bits)
 
     def _density(self, t: arb) -> arb:
         return (phase_row(self.law, t, self.bits) * self.exits)[0, 0]
@@ -82,15 +82,19 @@ class Phases:
         return (t * self._density(t)).log()
 
     def limits(self, cell: Cell) -> tuple[arb, arb]:
-        """The density times exp(ct) rises, and the density is at most the survival times the fastest exit."""
-        row, drift = phase_row(self.law, cell.start, self.bits), self.shift * (cell.stop - cell.start)
-        first = (row * self.exits)[0, 0]
-        highest = min(
-            (self._density(cell.stop).abs_upper().log() + drift).upper(),
-            (sum(row.entries()) * self.shift).abs_upper().log().upper(),
-        )
-        lowest = ((cell.start * first).log() - drift).lower() if first > 0 else arb.neg_inf()
-        return lowest, (highest + cell.stop.log()).upper()
+        """The density falls no faster than the phase that falls fastest at the start, and rises no faster either.
+
+        It is also at most the survival times the fastest exit.
+        """
+        row, length = phase_row(self.law, cell.start, self.bits), cell.stop - cell.start
+        first, masses = (row * self.exits)[0, 0], row.entries()
+        highest = (sum(masses) * self.shift).abs_upper().log().upper()
+        if not all(mass > 0 for mass in masses):
+            return arb.neg_inf(), (highest + cell.stop.log()).upper()
+        growths = [flow / mass - self.shift for flow, mass in zip((row * self.moves).entries(), masses, strict=True)]
+        fall, rise = min(0, *(g.lower() for g in growths)), max(0, *(g.upper() for g in growths))
+        highest = min(highest, (first.log() + length * rise).upper())
+        return ((cell.start * first).log() + length * fall).lower(), (highest + cell.stop.log()).upper()
 
     def model(self, cell: Cell, order: int) -> list[arb]:
         """Through the density times exp(ητ), at τ from the centre, where η is its rate of decay there."""
