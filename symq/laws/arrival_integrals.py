@@ -54,6 +54,11 @@ class ArrivalIntegrals:
             start = stop
         return self.ar.concatenate(parts)
 
+    def for_exponentials(self, exponents: np.ndarray, power: int) -> tuple[Numbers, Numbers]:
+        """Values of x and weights that serve x^j·exp(zx), for j up to the power and each complex exponent z."""
+        powers, multiples = (part.reshape((-1, 1)) for part in np.meshgrid([0, power], exponents))
+        return self._weighted(*gauss_rule(self.ar, self._log_integrand(powers, multiples), self.lowest))
+
     def probabilities(self, start: int, stop: int, high: float = FAR) -> Numbers:
         """P(A = j, V < high) for start ≤ j < stop. Neighbouring j share their nodes."""
         ar, parts = self.ar, []
@@ -140,7 +145,7 @@ class ArrivalIntegrals:
             sizes = powers * log_x.real + _planner(self.log_density)(v).real
             if self.ar.proves and np.all(multiple > 0):  # the bound takes no credit for the phase of x
                 return sizes + np.exp(log_x.real)
-            return sizes + multiple * steady_exp(log_x).real if np.any(multiple) else sizes
+            return sizes + (multiple * steady_exp(log_x)).real if np.any(multiple) else sizes
 
         return log_integrand
 

@@ -113,9 +113,6 @@ class Law(Model, ABC):
         """An upper estimate of P(A > i)/P(A ≥ i) for all i ≥ j, to decide how many counts matter."""
         return ar.number(1)
 
-    def _smooth_survival(self, ar: Arithmetic, t: Numbers, near: sp.Expr) -> Numbers:
-        return self._survival_inside(ar, t)  # type: ignore[attr-defined]
-
     def _pieces(self, line: Line) -> list[tuple[sp.Expr, Complex]]:
         """The transform along a line of the complex plane, as Σ exp(-s·delay)·B(s) over the marks, or 0 if none.
 

@@ -13,6 +13,7 @@ from symq.laws.empirical import Empirical
 
 _TIMES = ("value", "low", "high", "scale")
 _RATES = ("rate", "rates", "generator")
+_SHAPES = ("shape", "phases", "sigma", "probs", "initial")
 
 
 def scaled(law: Law, factor: sp.Expr) -> Law:
@@ -31,6 +32,8 @@ def scaled(law: Law, factor: sp.Expr) -> Law:
             return scaled(value, factor)
         if name == "mu":
             return value + sp.log(factor)
+        if name not in (*_TIMES, *_RATES, *_SHAPES):
+            raise law._lacks("change of the time scale")
         return value * factor if name in _TIMES else value / factor if name in _RATES else value
 
     return law._from_fields(*map(stretched, law._fields, law._values))

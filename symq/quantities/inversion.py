@@ -53,6 +53,11 @@ class Line:
         heights = self.ar.number(np.arange(1, 2 * self.count, 2)) * (self.ar.number(sp.pi) / self.period)
         return Complex(self.ar.number(self.abscissa).broadcast_to((self.count,)), heights)
 
+    @cached_property
+    def summed(self) -> list[int]:
+        """How many times went into each of its exponential sums so far, as a measure of work."""
+        return []
+
     def delay(self, time: sp.Expr) -> Complex:
         """exp(-s·time) at every point."""
         return self.exponential_sums(self.ar.number([time]), self.ar.number([1]))
@@ -62,6 +67,7 @@ class Line:
         weights = weights * (times * -self.abscissa).exp()
         sizes = weights.log2()
         (kept,) = np.nonzero(sizes > sizes.max() - 3 * self.ar.bits)
+        self.summed.append(len(kept))
         scale, total = weights.plain[int(sizes.argmax())].midpoint(), None
         for chunk in np.array_split(kept, math.ceil(len(kept) * self.side / _TABLE_ENTRIES)):
             part = self._phase_sums(times[chunk], weights[chunk] / scale)

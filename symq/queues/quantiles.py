@@ -26,6 +26,7 @@ from symq.quantities.arithmetics.series import Series
 from symq.quantities.nodes import Expression, Method, Node
 from symq.quantities.quantity import Quantity, computed, stacked
 from symq.quantities.roots import find_root
+from symq.queues.waits.effort import TooSharp, effort
 
 if TYPE_CHECKING:
     from symq.quantities.arithmetics.base import Shape
@@ -62,7 +63,7 @@ def _quantile(ar: Arithmetic, queue: Queue, time: Time, share: sp.Expr) -> Numbe
 
     def excess(t: sp.Expr, atom: sp.Expr = sp.S.Zero, *, smooth: bool = True) -> int:
         tail = _tail(queue, time, t)
-        return _sign(ar, (tail + (1 - queue.wait_probability()) * atom if atom else tail) - share, smooth=smooth)
+        return _side(ar, tail + (1 - queue.wait_probability()) * atom if atom else tail, share, smooth=smooth)
 
     # Those who do not wait pass the atoms and the flat stretches of the service law on to the sojourn.
     marks = singular_times(ar, queue.service) if time == "sojourn" else [sp.S.Zero]
@@ -91,9 +92,10 @@ def _root(ar: Arithmetic, queue: Queue, time: Time, share: sp.Expr, floor: sp.Ex
         return ratio.log() if ratio.signs() == 1 else ratio - 1  # a logarithm makes most tails nearly straight
 
     ends = None if isinstance(ar, Floats) else _around_float(ar, queue, time, share, floor)
-    if ends is None or gap(ar, ends[0]).signs() != 1 or gap(ar, ends[1]).signs() != -1:
-        ends = _bracket(ar, gap, floor, _guess(ar, queue, time, share))
-    root = find_root(ar, gap, *ends, equation=_EQUATION.format(time, share))
+    with effort(ar, level=float(ar.number(share).log2())):
+        if ends is None or gap(ar, ends[0]).signs() != 1 or gap(ar, ends[1]).signs() != -1:
+            ends = _bracket(ar, gap, floor, _guess(ar, queue, time, share))
+        root = find_root(ar, gap, *ends, equation=_EQUATION.format(time, share))
     return root.widened(root * Fraction(2, 2**ar.bits))  # the tail was taken at rounded times
 
 
@@ -104,15 +106,19 @@ def _around_float(
     try:
         with Floats() as floats:
             near = _rational(_root(floats, ar.at_point(queue), time, ar.value(share), floor))
+    except TooSharp:
+        raise
     except (PrecisionError, Unresolved, FloatingPointError):
         return None
     low, high = (ar.number(near * (1 + side * _BESIDE)).midpoint() for side in (-1, 1))
     return (low, high) if (low - floor).signs() == 1 else None
 
 
-def _sign(ar: Arithmetic, quantity: Quantity, *, smooth: bool) -> int:
-    """The exact sign at the point being computed. Unless it is `smooth` there, a tie has no derivative."""
-    node = quantity._node
+def _side(ar: Arithmetic, tail: Quantity, share: sp.Expr, *, smooth: bool) -> int:
+    """The exact sign of tail - share at the point being computed. Unless it is `smooth`, a tie has no derivative."""
+    if isinstance(ar, Floats) and abs(sign := (tail._node.compute(ar) - share).signs()) == 1:
+        return int(sign)  # SymPy's first sum of symbols would slow every command's start
+    node = (tail - share)._node
     if isinstance(node, Expression) and not node.operands:
         return ar.sign(node.expr, smooth=smooth)
     if ar.is_exact and node.free_symbols:

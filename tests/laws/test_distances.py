@@ -176,3 +176,9 @@ def test_second_derivatives_follow_the_moving_crossings(distance):
 def test_a_kink_has_no_derivative():
     with pytest.raises(symq.InvalidInput, match="kink"):
         float(variation_distance(Exponential(rate=x), UNIT).diff(x).subs({x: 1}))
+
+
+def test_two_stiff_phase_type_laws_need_few_cells(monkeypatch):
+    monkeypatch.setattr(density_signs, "CELLS", 200)
+    slow, fast = (PhaseType([1, 0], [[-2 * rate, rate], [rate, -2 * 10**6 * rate]]) for rate in (1, 5000))
+    assert_close(wasserstein_distance(slow, fast).enclose(12).lower, slow.mean() - fast.mean(), rel=1e-11)

@@ -23,6 +23,7 @@ from symq import (
     NotCertifiable,
     Pareto,
     PhaseType,
+    PrecisionError,
     Queue,
     Uniform,
     UnstableQueue,
@@ -31,7 +32,7 @@ from symq import (
 from symq.quantities.inputs import exact
 from symq.quantities.nodes import Method
 from symq.quantities.quantity import computed
-from symq.queues.waits import inverted
+from symq.queues.waits import effort, inverted
 from symq.testing import assert_close, finite_queues, laws, stable_queues
 
 rate, t = sp.symbols("lambda t", positive=True)
@@ -302,3 +303,22 @@ def test_the_far_tail_of_an_overloaded_queue_is_that_of_a_full_one():
 def test_a_quantile_with_no_finite_mean_is_near_its_asymptote():
     queue = Queue(arrival_rate=Fraction(4, 15), service=Pareto(1.5, 1))
     assert_close(float(queue.wait_quantile(0.99)), (8 / 3 / 0.01) ** 2, rel=1e-3)
+
+
+def test_a_tail_far_below_floats_is_zero_and_keeps_its_logarithm():
+    assert float(queue(0.5, Weibull(2, 1), 12).wait_tail(1e6)) == 0
+    decay = (np.sqrt(5) - 1) / 2
+    want = np.log(0.5 / ((1 - decay) ** -1.5 / 2 - 1)) - decay * 1e6
+    assert_close(float(queue(1, Gamma(0.5, rate=1)).wait_tail(1e6).log()), want, rel=1e-12)
+
+
+def test_the_search_for_a_quantile_does_not_resolve_the_tail_far_beyond_it(monkeypatch):
+    monkeypatch.setattr(effort, "TERMS", 10**6)
+    model = queue(0.9, Weibull(40, 1), 12)
+    assert_close(float(model.wait_tail(float(model.wait_quantile(0.99)))), 0.01, rel=1e-8)
+
+
+def test_a_tail_too_sharp_for_the_limit_on_work_is_refused(monkeypatch):
+    monkeypatch.setattr(effort, "TERMS", 10**5)
+    with pytest.raises(PrecisionError, match="limit on the work of inversion"):
+        float(queue(1, Uniform(1, 1.000001), 12).wait_quantile(0.999999999999))

@@ -24,6 +24,7 @@ from symq.quantities.arithmetics import Arithmetic, Numbers
 from symq.quantities.complex_numbers import Complex, raised
 from symq.quantities.inversion import FourierSeries, Line, compared
 from symq.quantities.tracking import brought_back, tracked
+from symq.queues.waits.effort import Effort, term_cost
 from symq.queues.waits.transform import tail_transform
 
 if TYPE_CHECKING:
@@ -77,8 +78,10 @@ class Delayed:
         return np.max([term.log2() for term in self.terms.values()], axis=0) + math.log2(len(self.terms))
 
 
-def tail(ar: Arithmetic, queue: Queue, sojourn: bool, t: sp.Expr, depth: float) -> Numbers | None:
-    """Within about 2**-depth, or None if there are too many delays or they cancel too much."""
+def tail(
+    ar: Arithmetic, queue: Queue, sojourn: bool, t: sp.Expr, depth: float, effort: Effort, offer: float
+) -> Numbers | None:
+    """Within about 2**-depth. None if the delays are too many, cancel too much, or take more work than is offered."""
     law = queue.service
     if atom_count(law) > DELAYS:
         return None
@@ -92,14 +95,23 @@ def tail(ar: Arithmetic, queue: Queue, sojourn: bool, t: sp.Expr, depth: float) 
     by_horizon: dict[int, list[sp.Expr]] = {}
     for start in starts:
         by_horizon.setdefault(math.ceil(float(ar.plain.number(ar.value(t - start)).log2())), []).append(start)
-    order, total = tuple(in_order(ar, starts)), []
+    order, steps, work = tuple(in_order(ar, starts)), [], 0.0
     for exponent, chosen in by_horizon.items():
         horizon = Fraction(2) ** exponent
         damping = math.ceil(depth + excess + growth * float(horizon) / math.log(2))
         abscissa = Fraction(growth) + math.ceil(damping * math.log(2)) / (2 * horizon)
-        with tracked(ar, 1.5 * damping + 16) as wider:
-            line = Line(wider, abscissa, 2 * horizon, Line.first_side(wider, 2 * horizon, horizon / 2))
-            reach = order[: 1 + max(map(order.index, chosen))]
+        wider = tracked(ar, 1.5 * damping + 16)
+        line = Line(wider, abscissa, 2 * horizon, Line.first_side(wider, 2 * horizon, horizon / 2))
+        reach = order[: 1 + max(map(order.index, chosen))]
+        products = len(reach) ** 2 * (queue.capacity or 1).bit_length() / 200
+        work += term_cost(wider) * line.count * (len(reach) / 2 + products + line.side * law._integrated)
+        steps.append((line, reach, chosen))
+    if work > offer:
+        return None
+    effort.spend(work)
+    total = []
+    for line, reach, chosen in steps:
+        with line.ar:
             total.append(_inverted(line, queue, sojourn, t, reach, chosen, depth))
     with tracked(ar, 1.5 * (depth + excess) + 3 * growth * float(ar.value(t)) + 16) as wider:
         value = wider.total(*total).widened(wider.number(2) ** -math.floor(depth) * len(total))

@@ -25,6 +25,7 @@ from symq.quantities.inversion import FourierSeries, Line, compared
 from symq.quantities.results import BITS_PER_DIGIT
 from symq.quantities.tracking import accuracy, brought_back, tracked
 from symq.queues.waits import delays, kinks
+from symq.queues.waits.effort import Effort, TooSharp, effort, term_cost
 from symq.queues.waits.transform import found, tail_transform, wait_transform
 
 if TYPE_CHECKING:
@@ -37,6 +38,7 @@ SERVICES = 10**13
 """With a light tail. Further out, floats cannot find the tilt."""
 _FLOAT_BITS, _FLOAT_SHORTFALL = 36, 4
 _TILT_STEP = Fraction(509, 256)  # not round, lest a tilt fall on a removable pole
+_FAR_BELOW_FLOATS = -(2**16)  # the Chernoff bound then settles a float, and a logarithm is left to balls
 _KEPT = 1_000
 _MEMORIES: WeakKeyDictionary[Queue, dict[Hashable, Any]] = WeakKeyDictionary()
 
@@ -48,7 +50,13 @@ def tail(ar: Arithmetic, queue: Queue, sojourn: bool, t: sp.Expr) -> Numbers:
     if sojourn or (ar.depth and atom_count(law)):
         survival = law._survival_at(ar, t)  # refuses derivatives at an atom
         jumps = found(ar, queue)[0] * survival if sojourn else jumps
-    return _to_accuracy(ar, _Plan.of(ar, queue, sojourn, t), float(jumps.log2())) + jumps
+    with effort(ar) as allowed:
+        plan = _Plan.of(ar, queue, sojourn, t, allowed)
+        if max(plan.bound, jumps.log2()) < allowed.level - 3:
+            return ar.number(2) ** ar.number(max(plan.bound, _FAR_BELOW_FLOATS + allowed.level)) + jumps
+        if isinstance(ar, Floats) and plan.bound < _FAR_BELOW_FLOATS:
+            return jumps.widened(ar.number(2) ** _FAR_BELOW_FLOATS)
+        return _to_accuracy(ar, plan, float(jumps.log2())) + jumps
 
 
 @dataclass(frozen=True)
@@ -63,9 +71,10 @@ class _Plan:
     tilt: Fraction
     bound: float
     """log2 of the Chernoff bound on the tail at t."""
+    effort: Effort
 
     @classmethod
-    def of(cls, ar: Arithmetic, queue: Queue, sojourn: bool, t: sp.Expr) -> _Plan:
+    def of(cls, ar: Arithmetic, queue: Queue, sojourn: bool, t: sp.Expr, effort: Effort) -> _Plan:
         fixed = ar.at_point(queue)
         with Floats() as floats:
             time = floats.number(ar.value(t))
@@ -81,7 +90,7 @@ class _Plan:
                 services = min(float((time / fixed.service._moment(1)).log2()), 100)
                 limits.check(2**services, SERVICES, "t over the mean service time")
                 steps = _least(bound)
-            return cls(queue, sojourn, t, fixed, horizon, -steps * _TILT_STEP / horizon, bound(steps))
+            return cls(queue, sojourn, t, fixed, horizon, -steps * _TILT_STEP / horizon, bound(steps), effort)
 
 
 def _log_moment(ar: Arithmetic, queue: Queue, sojourn: bool, theta: Fraction) -> float:
@@ -139,8 +148,7 @@ def _to_accuracy(ar: Arithmetic, plan: _Plan, beside: float) -> Numbers:
         if not settled:
             cure = "take float() or evaluate()" if right >= _FLOAT_BITS - _FLOAT_SHORTFALL else "move t a little"
             raise PrecisionError(
-                f"the kinks of the tail near this time leave only {max(int(right / BITS_PER_DIGIT), 0)} digits; "
-                f"{cure}, or round the service times"
+                f"the kinks of the tail near this time leave too few digits; {cure}, or round the service times"
             )
         deeper = depth + wanted - int(right) + 8 if right > 3 else _deeper(plan, depth, wanted, limit)
         depth = min(deeper, max(limit, depth + 1))
@@ -190,6 +198,8 @@ def _summed(ar: Arithmetic, plan: _Plan, depth: int, wanted: int) -> tuple[Numbe
         if near is None or last or near.are_few(Line(ar, abscissa, period, side), float(ar.value(plan.t))):
             try:
                 values = _values(ar, plan, near, abscissa, period, side)
+            except TooSharp:
+                raise
             except PrecisionError:  # the quadrature cannot follow such fast oscillations
                 if value is None:
                     raise
@@ -200,9 +210,10 @@ def _summed(ar: Arithmetic, plan: _Plan, depth: int, wanted: int) -> tuple[Numbe
                 value = value.widened(scale * Fraction(2, 2**damping))
                 if settled:
                     return value, True
-        if may_split and (last or side >= first * (1.5 if law._integrated else 4 if in_floats else 2)):
-            may_split = False
-            if (split := delays.tail(ar, plan.queue, plan.sojourn, plan.t, depth - plan.bound)) is not None:
+        if may_split and (last or side > first):  # once that is no more work than the next series
+            offer = math.inf if last else 4 * term_cost(ar) * side**2 * (1 + side * law._integrated)
+            split = delays.tail(ar, plan.queue, plan.sojourn, plan.t, depth - plan.bound, plan.effort, offer)
+            if split is not None:
                 return split, True
         if last and value is not None:
             return value, False
@@ -214,6 +225,9 @@ def _values(
 ) -> Numbers:
     """The tail by each cutoff."""
     series = _remembered(ar, plan.queue, _series, plan.sojourn, abscissa, period, side)
+    nodes = sum(series.line.summed) * plan.queue.service._integrated
+    plan.effort.spend(term_cost(ar) * (side**2 + nodes * side / 10), once=(ar.plain.bits, abscissa, period, side))
+    plan.effort.spend(term_cost(ar) * side**2 / 32)
     if near is None:
         return series.at(plan.t)
     sizes = _remembered(ar, plan.queue, kinks.expansions, abscissa)
