@@ -9,7 +9,7 @@ import operator
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from functools import reduce
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import sympy as sp
@@ -162,9 +162,6 @@ class Law(Model, ABC):
     def _typical_time(self) -> sp.Expr:
         """The mean, or where that is infinite, a time in the body of the law."""
         return self._moment(1)
-
-    def _at_point(self, ar: Arithmetic) -> Self:
-        return ar.at_point(self)
 
     def _lacks(self, what: str) -> UnsupportedModel:
         return UnsupportedModel(f"symq has no {what} for {type(self).__name__}; the nearest law with one is Gamma")

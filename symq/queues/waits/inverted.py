@@ -51,12 +51,13 @@ def tail(ar: Arithmetic, queue: Queue, sojourn: bool, t: sp.Expr) -> Numbers:
         survival = law._survival_at(ar, t)  # refuses derivatives at an atom
         jumps = found(ar, queue)[0] * survival if sojourn else jumps
     with effort(ar) as allowed:
-        plan = _Plan.of(ar, queue, sojourn, t, allowed)
-        if max(plan.bound, jumps.log2()) < allowed.level - 3:
+        plan, beside = _Plan.of(ar, queue, sojourn, t, allowed), float(jumps.log2())
+        if max(plan.bound, beside) < allowed.level - 3:
+            # The caller wants only to know that the tail is below its level.
             return ar.number(2) ** ar.number(max(plan.bound, _FAR_BELOW_FLOATS + allowed.level)) + jumps
         if isinstance(ar, Floats) and plan.bound < _FAR_BELOW_FLOATS:
             return jumps.widened(ar.number(2) ** _FAR_BELOW_FLOATS)
-        return _to_accuracy(ar, plan, float(jumps.log2())) + jumps
+        return _to_accuracy(ar, plan, beside) + jumps
 
 
 @dataclass(frozen=True)
