@@ -12,7 +12,7 @@ from sympy.printing.numpy import SciPyPrinter
 
 from symq.errors import UnsupportedModel
 from symq.io import tables, terminal
-from symq.quantities.symbols import Held
+from symq.quantities.guards import Held
 
 _ADD = '''
 def _add(*terms):

@@ -15,8 +15,8 @@ import sympy as sp
 from symq import limits
 from symq.errors import InvalidInput
 from symq.quantities.arithmetics.balls import Balls
+from symq.quantities.guards import Held, guarded_call, is_long, is_tame, power
 from symq.quantities.inputs import exact
-from symq.quantities.symbols import guarded_call, power
 
 _TOKEN = re.compile(
     r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>[^\W\d_]\w*)"
@@ -36,6 +36,10 @@ _FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
 }
 _NOT_FINITE = {"nan", "inf", "infinity", "oo"}
 _LARGEST_EXPONENT = 10**6
+_INTRICATE = 12
+_COSTLY = re.compile(rf"\b(?:{'|'.join(_FUNCTIONS)})\s*\(|(?:\^|\*\*)(?!\s*[0-9]+(?![\w.^]))", re.IGNORECASE)
+"""A function, or a power that is not plainly a whole one."""
+_FUNCTION_CALLS = 1_000
 
 
 @dataclass(frozen=True)
@@ -56,6 +60,7 @@ def parse(text: str, scope: Scope = lambda call: None) -> Any:
     if not isinstance(text, str):
         raise InvalidInput(f"expected text, got {type(text).__name__}")
     limits.check(len(text), limits.TEXT_LENGTH, "the length of the text")
+    limits.check(len(_COSTLY.findall(text)), _FUNCTION_CALLS, "the number of functions and powers in the text")
     parser = _Parser(text.replace("−", "-").strip(), scope)
     value = parser.sum()
     parser.expect("")
@@ -78,11 +83,11 @@ def expression(value: Any) -> sp.Expr:
         raise unknown("function", value.name, _FUNCTIONS)
     if value.keywords or not 1 <= len(value.positional) <= (2 if name == "lambertw" else 1):
         raise InvalidInput(f"the function {name} takes one argument, with no keyword")
-    args = [expression(argument) for argument in value.positional]
+    args = [_plain(expression(argument)) for argument in value.positional]
+    if args[1:] not in ([], [0], [-1]):
+        raise InvalidInput("the second argument of lambertw is its branch, which is real only if it is 0 or -1")
     if name in ("exp", "gamma", "factorial"):
         _check_exponent(args[0])
-    if name == "exp" and args[0].has(sp.log):  # SymPy turns exp(n·log x) into x**n
-        return _checked(sp.Mul(*(_exponential(term) for term in sp.Add.make_args(args[0]))))
     return _checked(guarded_call(_FUNCTIONS[name], *args))
 
 
@@ -94,24 +99,43 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> InvalidInput:
     return InvalidInput(f"unknown {kind} {name[:40]!r}; {cure}")
 
 
-def _exponential(term: sp.Expr) -> sp.Expr:
-    multiple, rest = term.as_coeff_Mul()
-    return _power(rest.args[0], multiple) if isinstance(rest, sp.log) else sp.exp(term)
+def _plain(value: sp.Expr) -> sp.Expr:
+    """The argument of a function, or a part of a power, as SymPy may see it."""
+    return Held(value) if _intricacy(value) > _INTRICATE or (value.free_symbols and is_long(value)) else value
+
+
+def _intricacy(value: sp.Expr) -> float:
+    """Roughly the number of terms when all is multiplied out, and each function split into real and imaginary parts."""
+    if value.is_Atom:
+        return 1
+    parts = [_intricacy(part) for part in value.args]
+    if value.is_Add or value.is_Mul:
+        return min(sum(parts) if value.is_Add else math.prod(parts), 1e3)
+    if value.is_Pow and value.exp.is_Integer:
+        return min(parts[0] ** min(abs(value.exp.p), 10), 1e3)
+    return 2 * math.prod(parts) + 1
+
+
+def _size(value: sp.Expr) -> float:
+    """log10 of a bound on a constant. It comes from balls, since SymPy's own numerics overflow on extreme values."""
+    if isinstance(value, sp.Rational):
+        return math.log10(abs(value.p)) - math.log10(value.q) if value else -math.inf
+    for bits in (256, 16_384):
+        with Balls(bits) as ar:
+            ball: Any = ar.number(value)
+            if ball.entries[()].is_finite():
+                return float(abs(ball).upper().log2()) * math.log10(2)
+    raise InvalidInput("a number in the text is undefined or not real; numbers must be finite")
 
 
 def _check_exponent(exponent: sp.Expr) -> None:
-    size = abs(exponent.evalf(20)) if exponent.is_number else abs(exponent.as_coeff_Mul()[0])
-    if size.is_comparable:
-        limits.check(min(size, 10**30), _LARGEST_EXPONENT, "the exponent")
+    size = _size(exponent if exponent.is_number else exponent.as_coeff_Mul()[0])
+    limits.check(round(10 ** min(size, 30)), _LARGEST_EXPONENT, "the exponent")
 
 
 def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     _check_exponent(exponent)
-    if base.is_number and exponent.is_number and base != 0:
-        digits = abs((exponent * sp.log(abs(base), evaluate=False)).evalf(20)) / math.log(10)
-        if digits.is_comparable:
-            limits.check(min(digits, 10**30), limits.NUMBER_DIGITS, "the number of digits in the power")
-    return _checked(power(base, exponent))
+    return _checked(power(base, exponent) if exponent.is_Integer else power(_plain(base), _plain(exponent)))
 
 
 def _checked(value: sp.Expr) -> sp.Expr:
@@ -120,14 +144,12 @@ def _checked(value: sp.Expr) -> sp.Expr:
     for number in value.atoms(sp.Rational):
         bits = max(number.p.bit_length(), number.q.bit_length())
         limits.check(bits * math.log10(2), limits.NUMBER_DIGITS, "the number of digits in a number")
-    if value.is_number and not value.is_Rational:  # in balls, since SymPy's own numerics overflow on extreme values
-        with Balls(256) as ar:
-            ball: Any = ar.number(value)
-            size, finite = float(abs(ball).upper().log2()), ball.entries[()].is_finite()
-        if not finite:
-            raise InvalidInput("a number in the text is undefined or not real; numbers must be finite")
-        if size > -math.inf:
-            limits.check(abs(size) * math.log10(2), limits.NUMBER_DIGITS, "the exponent of a number")
+        _ = number.is_positive, number.is_odd  # or SymPy, left to find these out, may begin by testing for a prime
+    if value.is_number and not value.is_Rational:
+        if (size := _size(value)) > -math.inf:
+            limits.check(abs(size), limits.NUMBER_DIGITS, "the exponent of a number")
+        if not is_tame(value):
+            value = Held(value)
     return exact(value, "a number")
 
 

@@ -16,7 +16,8 @@ from sympy.printing.printer import Printer
 
 from symq.caching import cached_property
 from symq.errors import InvalidInput
-from symq.quantities.symbols import Held, substitute
+from symq.quantities.guards import Held
+from symq.quantities.symbols import substitute
 
 if TYPE_CHECKING:
     from symq.quantities.arithmetics.base import Arithmetic, Numbers
@@ -133,7 +134,8 @@ class _ArithmeticPrinter(Printer):
 
     def _print_Pow(self, expr: sp.Pow) -> str:
         exponent = expr.exp.args[0] if isinstance(expr.exp, Held) else expr.exp
-        return f"({self._print(expr.base)} ** {int(exponent) if exponent.is_Integer else self._print(exponent)})"
+        is_short = exponent.is_Integer and abs(exponent.p) < 2**64  # repeated squaring takes a step for each bit
+        return f"({self._print(expr.base)} ** {int(exponent) if is_short else self._print(exponent)})"
 
     def _print_Abs(self, expr: sp.Abs) -> str:
         return f"abs({self._print(expr.args[0])})"

@@ -284,7 +284,8 @@ class Quantity(CantSympify):  # SymPy would round it through float(); now its op
 
     def _derive(self, budget: int) -> Any:
         node = substitute(self._node, namesakes(self._node.free_symbols))
-        exprs = node.exprs(Exact(budget))
+        with np.errstate(all="ignore"):  # NumPy would report the floats by which SymPy orders terms
+            exprs = node.exprs(Exact(budget))
         if exprs.ndim == 2:
             return sp.ImmutableMatrix(*exprs.shape, list(exprs.flat))
         return sp.ImmutableDenseNDimArray(list(exprs.flat), exprs.shape) if exprs.ndim else exprs[()]

@@ -5,31 +5,12 @@ from typing import Any
 
 import sympy as sp
 
-from symq.errors import InvalidInput, LimitExceeded
+from symq.errors import InvalidInput
+from symq.quantities.guards import guarded_call, power
 
 _NONE: frozenset[sp.Symbol] = frozenset()
 _PLAIN = (int, str, sp.Rational, type(None))
 Values = Mapping[sp.Symbol, sp.Expr]
-
-
-class Held(sp.Function):
-    """A rational that SymPy must not compute with: it would expand 3**(10**12) or gamma(10**12) in full."""
-
-    def _eval_evalf(self, prec: int) -> sp.Expr:
-        return self.args[0]._eval_evalf(prec)
-
-    def _eval_is_real(self) -> bool:
-        return True
-
-    def _eval_is_positive(self) -> bool:
-        return self.args[0].is_positive
-
-    def _sympystr(self, printer: Any) -> str:
-        return f"({printer._print(self.args[0])})"
-
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
-        text = printer._print(self.args[0])
-        return text if exp is None else rf"\left({text}\right)^{{{exp}}}"
 
 
 def symbols_in(item: Any) -> frozenset[sp.Symbol]:
@@ -46,24 +27,6 @@ def substitute(item: Any, values: Values) -> Any:
     if isinstance(item, tuple):
         return tuple(substitute(part, values) for part in item)
     return item if symbols_in(item).isdisjoint(values) else item._substitute(values)
-
-
-def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
-    """base**exponent, left unexpanded where the exact number would be huge."""
-    if isinstance(exponent, sp.Rational) and exponent != -1 and base not in (0, 1):
-        bits = sum((abs(atom.p) * atom.q).bit_length() for atom in base.atoms(sp.Rational))
-        if bits * max(abs(exponent.p), exponent.q) > 10_000 and (exponent.q > 1 or abs(exponent.p) > 2):
-            exponent = Held(exponent)
-    return base**exponent
-
-
-def guarded_call(function: Any, *args: Any) -> Any:
-    """A SymPy function of these arguments, left unexpanded where the exact number would be huge."""
-    if function in _EXPANDING and isinstance(args[0], sp.Rational) and abs(args[0]) > 100:
-        return function(Held(args[0]), *args[1:])
-    if function in (sp.erf, sp.erfc) and args[0].is_number and abs(args[0]) > 10**100:  # SymPy's numerics overflow
-        raise LimitExceeded(f"the argument of {function} is past the limit of 1e100")
-    return function(*args)
 
 
 def by_name(symbols: Iterable[sp.Symbol], values: Any) -> dict[sp.Symbol, Any]:
@@ -120,6 +83,3 @@ def _rebuild(expr: sp.Basic, values: Values) -> sp.Basic:
         raise
     except (TypeError, ValueError):  # SymPy's answers to comparing a complex or undefined number
         raise InvalidInput(f"{expr} is undefined at these values") from None
-
-
-_EXPANDING = (sp.gamma, sp.loggamma, sp.factorial, sp.uppergamma, sp.lowergamma)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -16,8 +16,8 @@ from symq.errors import NoClosedForm
 from symq.quantities.arithmetics.base import Arithmetic, Numbers
 from symq.quantities.arithmetics.objects import ObjectArithmetic, ObjectNumbers, apply, vector
 from symq.quantities.arithmetics.rational_functions import Field, Ratio, too_large
+from symq.quantities.guards import guarded_call, power
 from symq.quantities.signs import exact_sign
-from symq.quantities.symbols import power
 
 FULL_BUDGET = 10**8
 
@@ -34,13 +34,13 @@ class ExactNumbers(ObjectNumbers):
         return self._each(lambda *entries: self.ar.field.element(function(*(e.expr() for e in entries))), *others)
 
     def __abs__(self) -> Numbers:
-        return self._symbolic(sp.Abs)
+        return self.ar._special("Abs", self)
 
     def exp(self) -> Numbers:
-        return self._symbolic(sp.exp)
+        return self.ar._special("exp", self)
 
     def log(self) -> Numbers:
-        return self._symbolic(sp.log)
+        return self.ar._special("log", self)
 
     def expm1(self) -> Numbers:
         return self.exp() - 1
@@ -162,7 +162,7 @@ class Exact(ObjectArithmetic):
         return self._expression(sp.oo)
 
     def _special(self, name: str, *args: Any) -> Numbers:
-        return args[0]._symbolic(getattr(sp, name), *args[1:])
+        return args[0]._symbolic(partial(guarded_call, getattr(sp, name)), *args[1:])
 
     def extended(self, bits: int) -> Arithmetic:
         return self

@@ -9,6 +9,7 @@ from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 
 from symq import limits
 from symq.errors import FormulaTooLarge, InvalidInput
+from symq.quantities.guards import power
 
 _GENERATORS = 256
 _POWER = 2_000
@@ -62,11 +63,11 @@ class Field:
         if base is sp.E:
             exponent = sp.expand_mul(exponent)
         if exponent.is_Add:
-            return math.prod((self.element(base**term) for term in exponent.args), start=self.constant(1))
+            return math.prod((self.element(power(base, term)) for term in exponent.args), start=self.constant(1))
         # Powers of one base share a generator, so that exp(λ) and exp(-2λ) cancel as they should.
         multiple, rest = exponent.as_coeff_Mul(rational=True)
         if abs(multiple.p) > 100:
-            return self._generator(base ** (abs(multiple) * rest)) ** (1 if multiple > 0 else -1)
+            return self._generator(power(base, abs(multiple) * rest)) ** (1 if multiple > 0 else -1)
         return self._generator(base ** (rest / multiple.q)) ** multiple.p
 
     def _generator(self, atom: sp.Expr) -> Ratio:

@@ -1,0 +1,139 @@
+"""Powers and functions that SymPy cannot get lost in.
+
+SymPy evaluates as it builds, and sets no bound on that work: it expands 3**(10**12), takes exp(exp(1e9)) to a billion
+digits, and looks for the imaginary part of whatever might have one. What is `Held` it leaves alone.
+"""
+
+from functools import lru_cache
+from typing import Any
+
+import sympy as sp
+
+_EXPANDING = (sp.gamma, sp.loggamma, sp.factorial, sp.uppergamma, sp.lowergamma)
+_GUARDED = (*_EXPANDING, sp.exp, sp.log, sp.erf, sp.erfc, sp.LambertW, sp.Abs)
+_UNBOUNDED = (sp.oo, -sp.oo, sp.zoo, sp.nan, sp.Integral, sp.Sum)
+_SHORT_BITS, _LONG_BITS = 64, 1_000
+
+
+class Held(sp.Function):
+    """A real expression that SymPy must not look into. Its digits come from balls, whose work is bounded."""
+
+    is_Atom = True  # which keeps `expand` out
+    is_real = True
+
+    @classmethod
+    def eval(cls, value: sp.Expr) -> sp.Expr | None:
+        return value if isinstance(value, Held | sp.Symbol) else None
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return sp.S.One
+
+    def _eval_evalf(self, prec: int) -> sp.Expr | None:
+        if self.args[0].is_Rational:
+            return self.args[0]._eval_evalf(prec)
+        bits = 64 + prec - prec % 64  # so that near precisions share a ball
+        for extra in () if self.free_symbols else (64, 16_384):
+            if (ball := _accurate(self.args[0], bits, bits + extra)) is not None:
+                return sp.Float(tuple(map(int, ball.mid().man_exp())), precision=prec)
+        return None
+
+    def _eval_is_positive(self) -> bool | None:
+        return self.args[0].is_positive if self.args[0].is_Rational else None
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"({printer._print(self.args[0])})"
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        text = printer._print(self.args[0])
+        if exp is None and self.args[0].is_Rational:
+            return text
+        return rf"\left({text}\right)" + ("" if exp is None else f"^{{{exp}}}")
+
+
+def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+    """base**exponent, left unexpanded where the exact number would be huge."""
+    if base in (0, 1) or exponent == -1:
+        return base**exponent
+    if not (exponent.is_Integer and abs(exponent.p) <= 100) and _is_wild(sp.Pow, base, exponent):
+        return Held(Held(base) ** Held(exponent))
+    if exponent.has(sp.log):  # the base may hold an exponential
+        exponent = _multiples_held(exponent)
+    if isinstance(rational := exponent.as_coeff_Add()[0], sp.Rational) and rational:
+        bits = sum((abs(atom.p) * atom.q).bit_length() for atom in base.atoms(sp.Rational))
+        if bits * max(abs(rational.p), rational.q) > 10_000 and (rational.q > 1 or abs(rational.p) > 2):
+            return base ** Held(exponent)
+    if not exponent.is_Integer and is_long(base):
+        return Held(base) ** exponent
+    return base**exponent
+
+
+def guarded_call(function: Any, *args: Any) -> Any:
+    """A SymPy function of these arguments, left unexpanded where the exact number would be huge."""
+    if function in _GUARDED and _is_wild(function, *args):
+        return Held(function(Held(args[0]), *args[1:], evaluate=False))
+    if function in _EXPANDING and isinstance(args[0], sp.Rational) and abs(args[0]) > 100:
+        return function(Held(args[0]), *args[1:])
+    if function is sp.exp and args[0].has(sp.log):
+        return sp.Mul(*map(_exponential, sp.Add.make_args(args[0])))
+    return function(*args)
+
+
+def _exponential(term: sp.Expr) -> sp.Expr:
+    """SymPy turns n·log x into log(x**n), however deep inside an exponential it stands."""
+    multiple, rest = term.as_coeff_Mul()
+    return power(rest.args[0], multiple) if isinstance(rest, sp.log) else sp.exp(multiple * _multiples_held(rest))
+
+
+def _multiples_held(value: sp.Expr) -> sp.Expr:
+    if not isinstance(value, sp.Add | sp.Mul | sp.Pow | sp.Function) or value.is_Piecewise:
+        return value
+    args = [_multiples_held(arg) for arg in value.args]
+    if value.is_Mul and args[0].is_Rational and _bits(args[0]) > 7 and any(isinstance(arg, sp.log) for arg in args):
+        args[0] = Held(args[0])
+    return value if tuple(args) == value.args else value.func(*args, evaluate=False)
+
+
+def is_tame(constant: sp.Expr) -> bool:
+    """Whether a low precision gives its leading digits, which SymPy takes for granted."""
+    return _accurate(constant, 32, 128) is not None
+
+
+def is_long(value: sp.Expr) -> bool:
+    """Whether it shows SymPy a number that would take seconds to factor, or to test for a prime."""
+    if isinstance(value, sp.Rational):
+        return _bits(value) > _LONG_BITS
+    return not isinstance(value, Held) and any(map(is_long, value.args))
+
+
+def _is_wild(function: Any, *args: sp.Expr) -> bool:
+    """Whether this function of constants is past what SymPy's numerics can be trusted with."""
+    if all(map(_is_short, args)) and not (function in _EXPANDING and args[0].q * args[0].p < -100):
+        return False
+    if not all(arg.is_number and not arg.has(*_UNBOUNDED) for arg in args):
+        return False
+    call = function(*args, evaluate=False)
+    if is_long(call) or not all(map(is_tame, (*args, call))):
+        return True
+    if function is sp.Pow:
+        return call.has(sp.log) and call.has(sp.exp, sp.E)
+    return bool(args[0] < 0 if function in _EXPANDING else function in (sp.erf, sp.erfc) and abs(args[0]) > 10**100)
+
+
+def _is_short(value: sp.Expr) -> bool:
+    return isinstance(value, sp.Rational) and _bits(value) <= _SHORT_BITS
+
+
+def _bits(value: sp.Rational) -> int:
+    return max(abs(value.p), value.q).bit_length()
+
+
+@lru_cache(maxsize=1024)
+def _accurate(constant: sp.Expr, bits: int, working_bits: int) -> Any:
+    """Its ball, if that has so many right bits and an exponent that can be printed."""
+    from symq.quantities.arithmetics.balls import Balls  # which builds on this module
+
+    with Balls(working_bits) as ar:
+        ball: Any = ar.number(constant)
+        found = ball.entries[()]
+        is_good = found.is_finite() and found.rel_accuracy_bits() > bits and abs(found.mid().man_exp()[1]) < 2**300
+        return found if is_good else None
