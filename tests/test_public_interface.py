@@ -68,7 +68,8 @@ def python_lines():
 
 def flag_lines():
     for name, command in typer.main.get_command(build()).commands.items():
-        yield from (f"flag {name} {flag}" for p in command.params for flag in (*p.opts, *p.secondary_opts))
+        flags = (flag for parameter in command.params for flag in (*parameter.opts, *parameter.secondary_opts))
+        yield from (f"flag {name} {flag}" for flag in flags if flag.startswith("-"))
 
 
 def key_lines(prefix, value):

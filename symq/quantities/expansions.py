@@ -14,12 +14,13 @@ from symq.caching import cached_property
 from symq.errors import PrecisionError, SymqError
 from symq.quantities import results, views
 from symq.quantities.bound import Bound
+from symq.quantities.guards import power
 from symq.quantities.inputs import exact_number, spell, whole
 from symq.quantities.models import non_negative
 from symq.quantities.nodes import ExactZeros, Node
 from symq.quantities.quantity import Quantity, applied, formula
 from symq.quantities.suprema import Supremum, require_inside, supremum
-from symq.quantities.symbols import power, require_numbers
+from symq.quantities.symbols import require_numbers
 
 TERMS = 3  # m = 2 in Abbas, Heidergott and Aïssani (2012)
 _SHOWN_DIGITS = 6

@@ -134,6 +134,8 @@ class _ArithmeticPrinter(Printer):
 
     def _print_Pow(self, expr: sp.Pow) -> str:
         exponent = expr.exp.args[0] if isinstance(expr.exp, Held) else expr.exp
+        if exponent is sp.S.Half:
+            return f"{self._print(expr.base)}.sqrt()"
         is_short = exponent.is_Integer and abs(exponent.p) < 2**64  # repeated squaring takes a step for each bit
         return f"({self._print(expr.base)} ** {int(exponent) if is_short else self._print(exponent)})"
 

@@ -64,7 +64,19 @@ def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
             return base ** Held(exponent)
     if not exponent.is_Integer and is_long(base):
         return Held(base) ** exponent
-    return base**exponent
+    try:
+        return base**exponent
+    except ValueError:  # SymPy 1.14 fails to factor a long number that is near a square
+        return Held(base) ** exponent
+
+
+def _product(*factors: sp.Expr) -> sp.Expr:
+    """Roots of numbers are joined under one root, where `power` may meet that failure."""
+    try:
+        return sp.Mul(*factors)
+    except ValueError:
+        parts = (part for factor in factors for part in sp.Mul.make_args(factor))
+        return sp.Mul(*(Held(part.base) ** part.exp if part.is_Pow else part for part in parts))
 
 
 def guarded_call(function: Any, *args: Any) -> Any:
@@ -75,7 +87,7 @@ def guarded_call(function: Any, *args: Any) -> Any:
         return function(Held(args[0]), *args[1:])
     if function is sp.exp and args[0].has(sp.log):
         return sp.Mul(*map(_exponential, sp.Add.make_args(args[0])))
-    return function(*args)
+    return _product(*args) if function is sp.Mul else function(*args)
 
 
 def _exponential(term: sp.Expr) -> sp.Expr:

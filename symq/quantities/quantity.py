@@ -21,10 +21,11 @@ from symq.quantities import grids, results, views
 from symq.quantities.arithmetics.base import Numbers, Shape
 from symq.quantities.arithmetics.exact import FULL_BUDGET, Exact, tidy
 from symq.quantities.derivatives import Coefficients
+from symq.quantities.guards import power
 from symq.quantities.inputs import exact, exact_array, whole
 from symq.quantities.nodes import Computed, ExactZeros, Expression, Method, Node, Selection, Stack, combine
 from symq.quantities.signs import exact_sign
-from symq.quantities.symbols import by_name, namesakes, power, substitute
+from symq.quantities.symbols import by_name, namesakes, substitute
 
 if TYPE_CHECKING:
     from symq.quantities.expansions import Expansion

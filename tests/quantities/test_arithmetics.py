@@ -10,7 +10,7 @@ from flint import arb
 from hypothesis import given
 from hypothesis import strategies as st
 
-from symq import NoClosedForm, parse_law
+from symq import NoClosedForm, Quantity, parse_law
 from symq.quantities.arithmetics import Numbers, float_kernels
 from symq.quantities.arithmetics.balls import Balls
 from symq.quantities.arithmetics.floats import Floats
@@ -143,3 +143,14 @@ def test_balls_bound_the_part_of_a_kernel_that_they_leave_out():
         cut = kernel.renewal(700)
     assert all(map(arb.contains, cut.entries[100:], whole.entries[100:]))
     assert cut.entries[-1].rel_accuracy_bits() > 16
+
+
+def test_special_functions_far_out_agree_with_mpmath():
+    x = sp.Symbol("x", positive=True)
+    points = [-3.0, 1e-9, 0.5, 7.25, 25.9]
+    assert_close(
+        Quantity(sp.erfc(x - 4)).evaluate({x: np.add(points, 4)}), [mp.erfc(mp.mpf(str(p + 4)) - 4) for p in points]
+    )
+    third = sp.Rational(1, 3)
+    assert_close(Quantity(sp.uppergamma(third, x)).subs({x: 10**12}), mp.gammainc(mp.mpf(1) / 3, 10**12), rel=1e-30)
+    assert_close(Quantity(sp.lowergamma(third, x)).subs({x: 10**12}), mp.gamma(mp.mpf(1) / 3), rel=1e-30)

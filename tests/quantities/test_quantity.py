@@ -178,3 +178,10 @@ def test_bounds_and_small_chains_typeset():
     bound = Bound(value=Quantity(0.25), method="Theorem 2", norm="l1")
     assert bound._repr_latex_() == r"$\|\text{error}\|_1 \le 0.25 \quad \text{by Theorem 2}$"
     assert r"e^{- \lambda}" in md1(RATE, 3).chain()._repr_latex_()
+
+
+def test_the_root_of_a_long_number_near_a_square():
+    low, high = 10**36 + 999998000002499999000001, 10**36 + 1000002000002500001000001
+    product = Quantity(sp.sqrt(low + X - 1) * sp.sqrt(high + X - 1)).subs({X: 1})
+    assert_close(product, mp.sqrt(low * high), rel=1e-40)
+    assert_close(Quantity(sp.sqrt(X)).subs({X: low * high}), mp.sqrt(low * high), rel=1e-40)

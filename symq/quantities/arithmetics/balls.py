@@ -25,8 +25,8 @@ _BLOCK = 8192
 SPECIAL: dict[str, Callable[..., arb]] = {
     "loggamma": arb.lgamma,
     "polygamma": lambda order, x: acb(x).polygamma(acb(order)).real,
-    "uppergamma": lambda shape, x: x.gamma_upper(shape),
-    "lowergamma": lambda shape, x: x.gamma_lower(shape),
+    "uppergamma": lambda shape, x: _far_gamma(shape, x) if _is_far(shape, x) else x.gamma_upper(shape),
+    "lowergamma": lambda shape, x: shape.gamma() - _far_gamma(shape, x) if _is_far(shape, x) else x.gamma_lower(shape),
     "LambertW": lambda x, branch=0: x.lambertw(int(float(branch))),
     **{name: getattr(arb, name) for name in "gamma erf erfc zeta sin cos tan atan sinh cosh tanh".split()},  # noqa: SIM905
 }
@@ -44,6 +44,15 @@ def log2(ball: arb) -> float:
 
 def is_infinite(ball: arb) -> bool:
     return ball.is_exact() and not ball.is_finite() and not ball.is_nan()
+
+
+def _is_far(shape: arb, x: arb) -> bool:
+    return x > 10**6 and x > 4 * abs(shape)
+
+
+def _far_gamma(shape: arb, x: arb) -> arb:
+    """Γ(a, x) = x^a e^(-x) U(1, a + 1, x). FLINT's own choice of method is far slower here."""
+    return x**shape * (-x).exp() * x.hypgeom_u(1, shape + 1)
 
 
 def _sign(ball: arb) -> float:

@@ -100,6 +100,9 @@ class Numbers:  # no ABC, whose isinstance would cost more than most operations
     @abstractmethod
     def _add(self, other: Any) -> Numbers: ...
 
+    def _subtract(self, other: Any) -> Numbers:
+        return self._add(-other)
+
     @abstractmethod
     def _multiply(self, other: Any) -> Numbers: ...
 
@@ -159,10 +162,11 @@ class Numbers:  # no ABC, whose isinstance would cost more than most operations
 
     def __sub__(self, other: Any) -> Numbers:
         left, right = self._with(other)
-        return left._add(-right)
+        return left._subtract(right)
 
     def __rsub__(self, other: Any) -> Numbers:
-        return -self + other
+        right, left = self._with(other)
+        return left._subtract(right)
 
     def __truediv__(self, other: Any) -> Numbers:
         left, right = self._with(other)

@@ -58,7 +58,7 @@ class FloatNumbers(Numbers):
                 return FloatNumbers(self.ar, value, spread / abs(number), number > 0)
         size = np.abs(value)
         lost = absolute_error > size
-        if lost.any():
+        if np.count_nonzero(lost):
             error = np.where(lost, 2.0, absolute_error / np.where(size == 0, 1.0, size))
             return self._result(np.where(lost, absolute_error, value), error, False, exponent)
         error = absolute_error / np.maximum(size, 5e-324)
@@ -132,6 +132,10 @@ class FloatNumbers(Numbers):
         with np.errstate(under="ignore"):
             return self._add_aligned(scaled(left, left_scale - scale), other, scaled(right, right_scale - scale), scale)
 
+    def _subtract(self, other: FloatNumbers) -> Numbers:
+        """The sign of the negated operand is not worth a pass over it."""
+        return self._add(FloatNumbers(self.ar, -other.value, other.error, False, other.exponent))
+
     def _add_aligned(self, left: np.ndarray, other: FloatNumbers, right: np.ndarray, scale: Any) -> Numbers:
         total = left + right
         if self.positive and other.positive and type(self.error) is float and type(other.error) is float:
@@ -170,7 +174,8 @@ class FloatNumbers(Numbers):
         """The error where first-order propagation can be trusted, and infinity elsewhere."""
         if type(self.error) is float:
             return self.error if self.error < 2**-10 else math.inf
-        return np.where(self.error < 2**-10, self.error, math.inf)
+        small = self.error < 2**-10
+        return self.error if np.count_nonzero(small) == small.size else np.where(small, self.error, math.inf)
 
     def _exponent_error(self, value: np.ndarray) -> Error:
         if value.size == 1 and type(self.error) is float and (small := abs(value.item()) * self.error) < 2**-10:
@@ -227,6 +232,11 @@ class FloatNumbers(Numbers):
                 pass
         return super()._power(exponent)
 
+    def sqrt(self) -> Numbers:
+        if self.exponent is not None or not self.positive:
+            return super().sqrt()
+        return self._result(np.sqrt(self.value), self._small_error() / 2 + ROUNDOFF, True)
+
     def _sum(self) -> Numbers:
         return self._totals(np.add.reduce)
 
@@ -273,7 +283,8 @@ class FloatNumbers(Numbers):
         if self.ar.hasty and type(self.error) is float:
             error: Error = len(self) * (self.error + ROUNDOFF)
         else:
-            error = kernels.accumulate(np.add, np.full(self.value.shape, self.error + ROUNDOFF))
+            each = self.error + ROUNDOFF
+            error = kernels.accumulate(np.add, np.full(self.value.shape, each) if type(each) is float else each)
         if self.exponent is None:
             try:
                 return self._result(kernels.accumulate(np.multiply, self.value), error, self.positive)

@@ -111,6 +111,10 @@ class Floats(Arithmetic):
                 value = _GENTLE[name](x)
                 slope = 1 / np.maximum(np.abs(x), 1) if name == "atan" else 1.0
                 return args[0]._signed(value, np.abs(x) * args[0]._small_error() * slope + np.abs(value) * LIBRARY)
+        if name == "erfc" and args[0].exponent is None and args[0].value.max(initial=0.0) < 26:  # then in range
+            x = args[0].value
+            error = args[0]._small_error() * (1 + 2 * np.maximum(x, 1) ** 2) + 4 * LIBRARY
+            return args[0]._result(apply(math.erfc, x).astype(float), error, True)
         return self.through_balls(lambda *balls: balls[0].ar.special(name, *balls), *args)
 
     def through_balls(self, function: Callable[..., Any], *args: FloatNumbers) -> Numbers:
