@@ -18,7 +18,6 @@ from symq.laws.discrete import Discrete
 from symq.laws.gamma import GammaFamily
 from symq.quantities.arithmetics import Arithmetic, Numbers
 from symq.quantities.matrices import blocks, exponential, occupation_times
-from symq.quantities.quadrature import gauss_rule, steady_exp
 from symq.quantities.uniformization import MOST_JUMPS, summed
 
 PHASES = 8
@@ -63,7 +62,7 @@ def _of_part(law: Any, rate: Numbers, rows: Numbers, step: Numbers, leaks: Numbe
         return _summed(rows, step, times * rate, weights)
     if law._integrated:
         exponents = np.linalg.eigvals(step.approx()[:phases, :phases] - np.eye(phases))
-        events, weights = _rule(law._integrals(ar, rate), exponents, phases)
+        events, weights = law._integrals(ar, rate).for_exponentials(exponents, phases)
         # The rule reaches much further than it must, and the longest times would cost the most.
         sizes = weights.log2() + exponents.real.max() * np.minimum(events.approx(), 1e300) / math.log(2)
         kept = events.log2() <= events.log2()[sizes > sizes.max() - ar.bits - 16 * phases].max()
@@ -74,16 +73,6 @@ def _of_part(law: Any, rate: Numbers, rows: Numbers, step: Numbers, leaks: Numbe
 def _summed(rows: Numbers, step: Numbers, events: Numbers, weights: Numbers) -> Numbers:
     limits.check(events.approx().max(), MOST_JUMPS, "the longest time between arrivals times the fastest service rate")
     return summed(step.ar, rows, step, events, weights)
-
-
-def _rule(self: Any, exponents: np.ndarray, power: int) -> tuple[Numbers, Numbers]:
-    powers, multiples = (part.reshape((-1, 1)) for part in np.meshgrid([0, power], exponents))
-    sizes = self._log_integrand(powers, 0)
-
-    def log_integrand(v: np.ndarray) -> np.ndarray:
-        return sizes(v) + (multiples * steady_exp(self._planned[0] + self._planned[1] * v)).real
-
-    return self._weighted(*gauss_rule(self.ar, log_integrand, self.lowest))
 
 
 def _transitions(step: Numbers, events: Numbers) -> Numbers:

@@ -13,8 +13,8 @@ import sympy as sp
 
 from symq import limits
 from symq.chains import MarkovChain
-from symq.laws import Empirical
 from symq.laws.counts import from_ratios
+from symq.laws.singularities import atom_count
 from symq.quantities.arithmetics.base import Arithmetic, Numbers, Shape
 from symq.quantities.models import shared
 from symq.quantities.nodes import Method
@@ -78,7 +78,7 @@ def _guard_bits_cost_more(ar: Arithmetic, queue: Queue, complement: Numbers) -> 
         return False
     if law._integrated:
         return deaths.events_needed(ar, servers, complement) <= 2 * law._state_limit
-    return any(isinstance(part, Empirical) and len(part._tally[0]) > servers for _, part in law._components)
+    return atom_count(law) > servers
 
 
 @shared

@@ -16,14 +16,17 @@ import sympy as sp
 from symq.laws.gamma import GammaFamily
 from symq.quantities.arithmetics import Arithmetic, Numbers, Unresolved
 from symq.quantities.arithmetics.floats import FloatNumbers, Floats
+from symq.quantities.arithmetics.multiprecision import Multiprecision
 from symq.quantities.models import shared
 from symq.quantities.roots import Function, find_root
+from symq.quantities.tracking import tracked
 from symq.queues.sigma_formulas import EQUATION, closed_form
 
 if TYPE_CHECKING:
     from symq.queues.queue import Queue
 
 _SECANT_STEPS = 30
+_CANCELLED_BITS = 40
 _QUARTER = sp.Rational(1, 4)
 
 
@@ -41,10 +44,17 @@ def sigma(ar: Arithmetic, queue: Queue) -> tuple[Numbers, Numbers]:
         return ar.number(root), ar.number(1 - root)
     if isinstance(law, GammaFamily) and law.shape == 2:
         return _of_two_phases(ar.number(2 * load), ar.number(2 - 2 * load))
+    if law._integrated and isinstance(ar, Multiprecision):  # a search that cannot see its noise takes many dear steps
+        with tracked(ar, ar.bits) as balls:
+            ratio, rest = sigma(balls, queue)
+            return ar.narrowed(ratio), ar.narrowed(rest)
     full_rate = queue.servers / queue.service._moment(1)
 
     def balance(ar: Arithmetic, x: Numbers) -> Numbers:
-        return x / (1 - law._transform(ar, x * full_rate)) - 1
+        ended = 1 - law._transform(ar, x * full_rate)
+        if law._integrated and not ar.proves and ended.log2() < -_CANCELLED_BITS:  # guard digits would cost more
+            ended = law._counts(ar, x * full_rate, 1).last_tail
+        return x / ended - 1
 
     if (complement := _by_secants(ar, balance, load) if isinstance(ar, Floats) else None) is None:
         complement = find_root(ar, balance, _below_root(ar.plain, balance, load), 2, equation=EQUATION)
@@ -61,7 +71,7 @@ def _below_root(ar: Arithmetic, balance: Function, load: sp.Expr) -> Numbers:
     """With a heavy tail the root may be far below 1 - load."""
     low, fall = (ar.number(1 - load) / 2).midpoint(), 2
     while (sign := float(balance(ar, low).signs())) != -1:
-        if fall > 2 * ar.bits or (math.isnan(sign) and fall > 2):
+        if fall > 16 * ar.bits or (math.isnan(sign) and fall > 2):
             raise Unresolved
         low, fall = (low * Fraction(1, 2**fall)).midpoint(), 2 * fall
     return low

@@ -16,8 +16,8 @@ from symq.laws import Deterministic, Law
 from symq.laws.gamma import GammaFamily
 from symq.quantities.arithmetics.exact import Exact, tidy
 from symq.quantities.arithmetics.objects import apply
+from symq.quantities.guards import power
 from symq.quantities.nodes import Computed
-from symq.quantities.symbols import power
 
 if TYPE_CHECKING:
     from symq.queues.queue import Queue

@@ -9,8 +9,9 @@ import sympy as sp
 
 from symq.caching import cached_property
 from symq.errors import InvalidInput, NoClosedForm, UnsupportedModel
-from symq.laws import Deterministic, Empirical, Law
+from symq.laws import Deterministic, Law
 from symq.laws.base import Phases
+from symq.laws.discrete import Discrete
 from symq.quantities.arithmetics import Arithmetic, Numbers
 from symq.quantities.arithmetics.base import Pointwise, Shape
 from symq.quantities.arithmetics.exact import Exact
@@ -51,7 +52,7 @@ class Component(Model):
     @cached_property
     def law(self) -> Law:
         law = self.queue.arrivals if self.dual else self.queue.service
-        return Deterministic(law._moment(1)) if isinstance(law, Empirical) and len(law._distinct[0]) == 1 else law
+        return Deterministic(law._moment(1)) if isinstance(law, Discrete) and law._atom_count == 1 else law
 
     @cached_property
     def phases(self) -> Phases | None:

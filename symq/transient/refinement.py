@@ -26,7 +26,6 @@ from symq.quantities.arithmetics.multiprecision import CONFIRMING_BITS, Multipre
 from symq.quantities.mesh import Mesh, spans
 from symq.quantities.models import shared
 from symq.quantities.times import Instants
-from symq.quantities.tracking import brought_back
 from symq.transient.on_mesh import LawOnMesh
 
 Equations = Callable[[LawOnMesh], Numbers]
@@ -137,8 +136,7 @@ def _precisely(
             exact = Instants(balls.narrowed(times.numbers._in_flint()), times.known)
             found, _, reached = _refined(balls, problem, exact, cells, budget)
         memory["balls"] = ar.bits, found, reached
-    is_finite = found is not None and (abs(found).upper().log2() < math.inf).all()
-    return brought_back(ar, found) if is_finite else None, reached
+    return None if found is None else ar.narrowed(found), reached
 
 
 def _refined(ar: Arithmetic, problem: _Problem, times: Instants, cells: int, budget: int) -> tuple[Any, int, bool]:
@@ -160,8 +158,10 @@ def _refined(ar: Arithmetic, problem: _Problem, times: Instants, cells: int, bud
             solution = fine.widened(gap * _SAFETY + fine.majorant() * Fraction(64, 2**ar.plain.bits))
             if not missing.any():
                 return solution, cells, True
-            if len(gaps) > 3 and (gaps[-1] > gaps[-4] - 1)[missing].all() and (gaps[-1] < -bits)[missing].all():
-                return solution, cells // 8, True  # what is left is rounding
+            # What stops falling is rounding. Above its usual size, it may yet be a layer that no cell has resolved.
+            stalled = 3 if (gaps[-1] < -bits - 10)[missing].all() else 6
+            if len(gaps) > stalled and ((gaps[-1] > gaps[-1 - stalled] - 1) & (gaps[-1] < -bits))[missing].all():
+                return solution, cells >> stalled, True
         coarse = fine
     return solution, cells, False
 

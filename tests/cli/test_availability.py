@@ -57,6 +57,8 @@ def test_a_file_with_zeros_and_its_picture(run, tmp_path):
     [
         (("--times", "1,-2"), "--times must not be negative"),
         (("--times", "1", "--until", "2"), "not both"),
+        (("--times", ",".join(["1"] * 1_001)), "limit of 1,000"),
+        (("--digits", "0"), "digits"),
         (("--until", "x"), "no value for x"),
         (("--start", "down"), "--start must be one of"),
         (("--order", "2"), "--order must be one of"),

@@ -106,7 +106,7 @@ def test_a_series_past_the_limit_is_refused():
     with pytest.raises(LimitExceeded, match="too unequal"):
         float(Queue(arrivals=Gamma(2.5, mean=1), service=STIFF).mean_wait())
     with pytest.raises(LimitExceeded, match="too near 1"):
-        float(Queue(arrivals=Weibull(0.5, 0.5), service=Erlang(2, mean=1 - 1e-9)).mean_wait())
+        float(Queue(arrivals=Pareto(1.1, 1), service=Erlang(2, mean=10)).mean_wait())
     with pytest.raises(LimitExceeded, match="longest time between arrivals"):
         float(Queue(arrivals=Empirical([1e9, 2e9]), service=STIFF).mean_wait())
     with pytest.raises(LimitExceeded, match="enclose takes more"):

@@ -145,7 +145,9 @@ def test_a_thousand_servers():
     assert_close(found.sum() + float(queue.wait_probability()), 1)
     assert_close(float(queue.probability(0, at="arrival").log()), mpmath.log("1.7e-677"), rel=2e-5)
     with pytest.raises(LimitExceeded, match="servers"):
-        queue._replace(servers=10**5).mean_wait()
+        queue._replace(servers=5_001).mean_wait()
+    with pytest.raises(LimitExceeded, match="servers"):
+        queue._replace(servers=2_001, capacity=2_002).mean_wait()
 
 
 @pytest.mark.parametrize(
@@ -187,6 +189,14 @@ def test_gaps_of_zero_at_a_light_load_come_in_batches():
     queue = Queue(arrivals=Empirical([0, 1e6, 1e6, 2e6]), service=UNIT, servers=3, capacity=3)
     assert_close(queue.probability([0, 1, 2, 3], at="arrival").evaluate(), [3 / 4, 3 / 16, 3 / 64, 1 / 64])
     assert_close(queue.chain().stationary().evaluate(), [3 / 4, 3 / 16, 3 / 64, 1 / 64])
+
+
+def test_a_root_far_below_one_minus_the_load():
+    """With Pareto gaps of shape a, 1 - H*(z) is mean·z - a·Γ(-a)·z^a, with terms in z²."""
+    with mpmath.workdps(30):
+        shape, mean = mpmath.mpf("1.02"), 50
+        z = ((51 - mean) / (shape * mpmath.gamma(-shape))) ** (1 / (shape - 1))
+    assert_close(float(Queue(arrivals=Pareto(1.02, 1), service=Exponential(mean=50)).mean_wait()), 1 / z, rel=1e-9)
 
 
 def test_evaluate_over_a_grid():
