@@ -20,7 +20,7 @@ def printable(text: str) -> str:
 
 def width() -> int:
     """A wider terminal is used in full. A file or a pipe gets the same lines everywhere."""
-    return max(shutil.get_terminal_size().columns, WIDTH) if sys.stdout.isatty() else WIDTH
+    return max(shutil.get_terminal_size().columns, WIDTH) if sys.stdout and sys.stdout.isatty() else WIDTH
 
 
 def wrap(text: str, indent: str = "", room: int = WIDTH) -> list[str]:
