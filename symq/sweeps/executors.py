@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, ProcessPoolExecutor
 from contextlib import contextmanager
+from typing import Any
 
 from symq.errors import InvalidInput, SymqError
 from symq.io.extras import require
@@ -18,25 +19,33 @@ JOBS = 256
 CONNECT_SECONDS = 10
 
 
+class _Pool(ProcessPoolExecutor):
+    """Its tasks end with its workers. In Python 3.11, a pool that loses a worker trips over a cancelled task."""
+
+    def submit(self, *args: Any, **keywords: Any) -> Any:
+        task: Any = super().submit(*args, **keywords)
+        task.cancel = lambda: False
+        return task
+
+
 @contextmanager
 def processes(jobs: int) -> Iterator[Executor]:
     """A pool that leaves Ctrl-C to this process, and whose workers end with the block even in mid-task."""
-    jobs = whole(jobs, "the number of jobs", least=1, limit=JOBS)
+    jobs = whole(jobs, "--jobs", least=1, limit=JOBS)
     others = set(multiprocessing.active_children())
     # A forked worker could inherit the precision lock while it is held.
     context = multiprocessing.get_context("spawn")
-    pool = ProcessPoolExecutor(jobs, context, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN))
+    pool = _Pool(jobs, context, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN))
     try:
         yield pool
     except BaseException as error:
-        workers = set(multiprocessing.active_children()) - others
-        pool.shutdown(wait=False, cancel_futures=True)
-        for worker in workers:
+        for worker in set(multiprocessing.active_children()) - others:
             worker.terminate()
         if isinstance(error, BrokenExecutor):
             raise SymqError("a worker process ended, perhaps for lack of memory; try fewer jobs") from None
         raise
-    pool.shutdown()
+    finally:
+        pool.shutdown()
 
 
 @contextmanager
