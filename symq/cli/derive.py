@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 def derive(
     measure: Annotated[str, typer.Argument(metavar="MEASURE", help="A measure, such as mean_wait, or matrix.")],
     flags: QueueFlags,
-    n: Annotated[str | None, text_option("N", "The count in probability and tail.", "--n", "-n")] = None,
+    n: Annotated[str | None, text_option("N", "The count in probability and tail.", "--n")] = None,
     at: Annotated[str | None, text_option("EPOCH", "time, arrival or departure.  [default: time]")] = None,
     t: Annotated[str | None, text_option("T", "The time in wait_tail and sojourn_tail.  [default: t]")] = None,
     p: Annotated[str | None, text_option("P", "The level of a quantile.  [default: p]")] = None,
@@ -35,7 +35,7 @@ def derive(
     Examples:
       symq derive blocking_probability --arrival-rate lambda \\
           --service "erlang(phases=2, mean=1)" --capacity 4 --format latex
-      symq derive tail -n 2 --arrival-rate rho --service "det(1)" --format numpy
+      symq derive tail --n 2 --arrival-rate rho --service "det(1)"
       symq derive matrix --arrival-rate lambda --service "det(d)" --capacity 3
     """
     import sympy as sp

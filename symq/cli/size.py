@@ -28,10 +28,10 @@ class TargetFlags:
     wait_probability: Annotated[str | None, text_option("SHARE", "Most that may have to wait.")] = None
     wait_tail: Annotated[str | None, text_option("SHARE", "Most that may wait longer than --t.")] = None
     sojourn_tail: Annotated[str | None, text_option("SHARE", "Most that may stay longer than --t.")] = None
-    t: Annotated[str | None, text_option("TIME", "The time in a target on a tail.", "--t", "-t")] = None
+    t: Annotated[str | None, text_option("TIME", "The time in a target on a tail.", "--t")] = None
     wait_quantile: Annotated[str | None, text_option("TIME", "Longest wait for a share --p.")] = None
     sojourn_quantile: Annotated[str | None, text_option("TIME", "Longest stay for a share --p.")] = None
-    p: Annotated[str | None, text_option("SHARE", "The share in a target on a quantile.", "--p", "-p")] = None
+    p: Annotated[str | None, text_option("SHARE", "The share in a target on a quantile.", "--p")] = None
     mean_wait: Annotated[str | None, text_option("TIME", "Longest mean wait.")] = None
     mean_sojourn: Annotated[str | None, text_option("TIME", "Longest mean wait plus service.")] = None
     mean_queue: Annotated[str | None, text_option("NUMBER", "Most that may be waiting, on average.")] = None
@@ -58,7 +58,7 @@ def size(
     resampling: BootstrapFlags,
     waiting_places: Annotated[str | None, text_option("N", "In place of --capacity: places to wait in.")] = None,
 ) -> None:
-    """Find the least capacity, the fewest servers or the highest arrival rate.
+    """Size the capacity, servers or arrival rate for a target.
 
     \b
     Examples:
@@ -136,13 +136,14 @@ def _text(found: _Found, certified: bool) -> str:
     ]
     lines = [
         reports.heading(found.queue),
-        "target: " + "\n    and ".join(map(str, found.targets)),
-        f"{_ANSWERS[found.field]}: {answer}{_remark(found.field, found.queue)}\n",
+        tables.paragraph("target: " + " and ".join(map(str, found.targets)), "  "),
+        tables.paragraph(f"{_ANSWERS[found.field]}: {answer}{_remark(found.field, found.queue)}", "  ") + "\n",
         tables.table(rows),
     ]
     if certified:
         beyond = "the next decimal up" if found.field == "arrival_rate" else found.one_short and found.answer - 1
-        lines.append(f"\nproved: {answer} meets the target" + (f", and {beyond} does not" if beyond else ""))
+        proved = f"proved: {answer} meets the target" + (f", and {beyond} does not" if beyond else "")
+        lines.append("\n" + tables.paragraph(proved))
     if "blocking_probability" in found.measures and found.queue.capacity is None:
         lines.append("\nwith unlimited room nobody is lost; for a loss system add --waiting-places 0")
     return "\n".join(lines)

@@ -122,6 +122,7 @@ def _model(plan: Plan) -> str:
 
 
 def _heading(plan: Plan, grid: Grid) -> str:
+    from symq.cli.reports import said_back
     from symq.quantities.inputs import spell
 
     queue, model = plan.queue, _model(plan)
@@ -129,7 +130,8 @@ def _heading(plan: Plan, grid: Grid) -> str:
         arrivals = "Poisson arrivals" + ("" if plan.sets_rate else f" at rate {spell(queue.arrival_rate)}")
     else:
         arrivals = f"arrivals {queue.arrivals!r}" + " stretched to each rate" * plan.sets_rate
-    return f"{model}: {arrivals}, service {queue.service!r}\n{_points(len(grid))} over {', '.join(plan.parameters)}\n"
+    points = f"{_points(len(grid))} over {', '.join(plan.parameters)}"
+    return said_back(f"{model}: {arrivals}, service {queue.service!r}", points)
 
 
 def _summary(rows: list[Row], file: str) -> str:
@@ -138,7 +140,8 @@ def _summary(rows: list[Row], file: str) -> str:
     from symq.io import tables
 
     marked = Counter(row.status for row in rows if row.status != "ok")
-    return f"wrote {_points(len(rows))} to {tables.cell(file)}" + "".join(f", {n:,} {s}" for s, n in marked.items())
+    counts = "".join(f", {count:,} {status}" for status, count in marked.items())
+    return tables.paragraph(f"wrote {_points(len(rows))} to {file}{counts}")
 
 
 def _points(count: int) -> str:

@@ -148,9 +148,12 @@ def _error_text(expansion: Expansion, radius: sp.Expr, errors: dict[str, Any]) -
 
 def _wrapped(polynomial: str) -> str:
     """A term to a line, if one line is too long."""
-    if len(polynomial) <= 80:
+    from symq.io import tables
+
+    if "\n" not in tables.paragraph(polynomial):
         return polynomial
-    return re.sub(r" ([+-] )(?=[\d.e+-]+\*)", r"\n  \1", polynomial)
+    terms = re.split(r" (?=[+-] [\d.e+-]+\*)", polynomial)
+    return "\n".join(tables.paragraph(term, "    ") for term in terms)
 
 
 def _draw(expansion: Expansion, radius: Any, label: str, path: str) -> None:

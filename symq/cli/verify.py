@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from symq.cli.options import Digits, Json, QueueFlags, flag_groups, text_option
+from symq.cli.options import Digits, Json, QueueFlags, constant, flag_groups, text_option
 from symq.errors import InvalidInput, NotCertifiable, PrecisionError
 
 _STATUS = {"proved": 0, "agrees": 0, "refuted": 1, "undecided": 3}
@@ -18,7 +18,7 @@ def verify(
     measure: Annotated[str | None, typer.Argument(metavar="[MEASURE]", help="What --formula is for.")] = None,
     claim: Annotated[str | None, text_option("TEXT", "A comparison of measures, to prove or refute.")] = None,
     formula: Annotated[str | None, text_option("TEXT", "Your closed form of MEASURE, to check.")] = None,
-    seed: Annotated[int, typer.Option(metavar="N", help="Seed of the random points.")] = 0,
+    seed: Annotated[str, typer.Option(metavar="N", help="Seed of the random points.")] = "0",
     digits: Digits = 12,
     json: Json = False,
 ) -> int:
@@ -28,7 +28,7 @@ def verify(
     Examples:
       symq verify --claim "blocking_probability <= 1e-14" \\
           --arrival-rate 0.5 --service "det(1)" --capacity 30
-      symq verify --claim "tail(25) < 1e-13" --arrival-rate 0.5 --service "det(1)"
+      symq verify --claim "tail(9) < 1e-4" --arrival-rate 0.5 --service "det(1)"
       symq verify mean_wait --formula "rho/(2*(1 - rho))" \\
           --arrival-rate rho --service "det(1)"
 
@@ -45,7 +45,7 @@ def verify(
         verdict, asked = verify_claim(queue, claim), {"claim": claim}
     elif claim is None and measure is not None and formula is not None:
         queue = flags.queue()
-        verdict = verify_formula(parse_measure(queue, measure), formula, seed=seed)
+        verdict = verify_formula(parse_measure(queue, measure), formula, seed=constant("--seed", seed))
         asked = {"measure": measure, "formula": formula}
     else:
         raise InvalidInput("give either --claim, or a measure and its --formula")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import keyword
 import re
+import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
@@ -79,12 +80,18 @@ def _python_names(names: list[str], taken: set[str]) -> dict[str, str]:
     taken = taken | {"numpy", "scipy", "functools", "warnings", "abs", "float", "sum", "max", "min"}
     chosen = {}
     for name in names:
-        identifier = re.sub(r"^(?=[\d_])", "x", name if name.isidentifier() else re.sub(r"[^A-Za-z0-9]", "_", name))
+        identifier = re.sub(r"^(?=[\d_])", "x", re.sub(r"[^A-Za-z0-9]", _in_ascii, name))
         while keyword.iskeyword(identifier) or identifier in taken:
             identifier += "_"
         taken.add(identifier)
         chosen[name] = identifier
     return chosen
+
+
+def _in_ascii(letter: re.Match[str]) -> str:
+    """ρ is rho, so that the source survives any terminal's encoding."""
+    words = unicodedata.name(unicodedata.normalize("NFKC", letter[0])[0], "").lower().split()
+    return words[-1].replace("lamda", "lambda") if words[:1] == ["greek"] and words[-1].isalpha() else "_"
 
 
 class _Printer(SciPyPrinter):
