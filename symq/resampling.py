@@ -23,8 +23,6 @@ from symq.quantities.quantity import Quantity, formula
 from symq.queues.queue import MEASURES, Queue
 from symq.sizing import UnreachableTarget
 
-__all__ = ["ConfidenceInterval", "bootstrap"]
-
 RESAMPLES = 100_000
 DRAWN_TIMES = 100_000_000
 

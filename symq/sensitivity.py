@@ -11,7 +11,7 @@ from typing import Any
 import sympy as sp
 
 from symq import limits
-from symq.errors import InvalidInput, UnsupportedModel
+from symq.errors import UnsupportedModel
 from symq.laws import Empirical, Law, LogNormal, Mixture, PhaseType
 from symq.quantities import views
 from symq.quantities.bound import Bound
@@ -19,9 +19,9 @@ from symq.quantities.expansions import Expansion
 from symq.quantities.inputs import show
 from symq.quantities.quantity import Quantity, formula
 from symq.quantities.suprema import supremum
-from symq.quantities.symbols import names
+from symq.quantities.symbols import require_numbers
 from symq.queues import Queue
-from symq.queues.queue import MEASURES
+from symq.queues.queue import MEASURES, require_queue
 
 __all__ = ["blocking_approximation", "blocking_bound", "elasticities"]
 
@@ -46,8 +46,7 @@ def elasticities(queue: Queue) -> dict[str, dict[str, Quantity | None]]:
     >>> found["arrival_rate"]["mean_wait"], found["mean_service_time"]["mean_wait"]
     (5.00000000000, 6.00000000000)
     """
-    if queue.free_symbols:
-        raise InvalidInput(f"elasticities need a value for {names(queue.free_symbols)}; give one with subs")
+    require_numbers("an elasticity", require_queue(queue))
     measures = [name for name in _MEASURES if _is_positive_and_finite(getattr(queue, name)())]
     varied = {f"service.{name}": queue._replace(service=law) for name, law in _variations(queue.service)}
     if queue.arrivals._kendall != "M":
@@ -162,7 +161,7 @@ def blocking_bound(queue: Queue, symbol: sp.Symbol | str, *, at: Any, order: int
 
 
 def _empty_after_departure(queue: Queue, symbol: sp.Symbol | str, at: Any, order: int) -> Expansion:
-    if queue.arrivals._kendall != "M" or queue.servers != 1 or queue.capacity is None:
+    if require_queue(queue).arrivals._kendall != "M" or queue.servers != 1 or queue.capacity is None:
         raise UnsupportedModel(
             f"this approximation is for M/G/1/N, not {queue.kendall}; blocking_probability().taylor suits any queue"
         )

@@ -20,7 +20,7 @@ from symq.quantities.arithmetics.exact import FULL_BUDGET, Exact
 from symq.quantities.inputs import exact, spell, whole
 from symq.quantities.quantity import Quantity, formula
 from symq.quantities.signs import exact_sign
-from symq.quantities.symbols import by_name, names, namesakes, substitute
+from symq.quantities.symbols import by_name, namesakes, require_numbers, substitute
 from symq.queues import Queue
 
 _SIGNS = {"<=": (-1, 0), "≤": (-1, 0), ">=": (0, 1), "≥": (0, 1), "==": (0,), "!=": (-1, 1), "<": (-1,), ">": (1,)}
@@ -59,8 +59,7 @@ def verify_claim(queue: Queue, claim: str) -> Verdict:
     parts = [part.strip() for part in _COMPARISON.split(claim)]
     if not 3 <= len(parts) <= 21:
         raise InvalidInput('a claim compares a few things with <, <=, >, >=, == or !=, such as "mean_wait <= 5"')
-    if queue.free_symbols:
-        raise InvalidInput(f"no value for {names(queue.free_symbols)}; a claim is about a queue with numbers only")
+    require_numbers("a claim", queue)
     sides = {text: parse_measure(queue, text) for text in parts[::2]}
     values = {text: side for text, side in sides.items() if re.search(r"[^\W\d]{2}", text)}  # not the bare numbers
     doubts, ways = [], []

@@ -14,11 +14,13 @@ from symq.errors import LimitExceeded, PrecisionError, UnsupportedModel
 from symq.quantities.arithmetics.balls import Balls
 from symq.quantities.quantity import Quantity, formula
 from symq.quantities.signs import exact_sign
+from symq.quantities.symbols import require_numbers
 from symq.queues import Queue, gims, gimsn
+from symq.queues.queue import require_queue
 from symq.queues.variants import waiting_places, with_counts
 from symq.sizing.comparison import compare
 from symq.sizing.search import least
-from symq.sizing.targets import Target, read_targets, require_numbers, require_queue, shown
+from symq.sizing.targets import Target, read_targets, shown
 
 _FIRST_CAPACITY = 12  # as quick to solve as any, and far enough out to show how the blocking falls
 _NEARLY_FULL = 1e-8  # a load this near 1 acts as 1 at every capacity within the limits
@@ -34,7 +36,7 @@ def capacity(queue: Queue, *, blocking_probability: Any, certify: bool = False) 
     >>> capacity(Queue(arrival_rate=0.9, service=Deterministic(1)), blocking_probability=1e-14)
     146
     """
-    require_numbers(require_queue(queue))
+    require_numbers("sizing", require_queue(queue))
     (target,) = read_targets({"blocking_probability": blocking_probability})
     _require_above_overflow(queue, target)
 
@@ -62,7 +64,7 @@ def servers(queue: Queue, *, certify: bool = False, **target: Any) -> int:
     The queue's own servers are ignored, but it keeps its number of waiting places, capacity - servers. With
     `certify`, it is proved that the answer meets the targets and that one server less does not.
     """
-    require_numbers(require_queue(queue))
+    require_numbers("sizing", require_queue(queue))
     targets = read_targets(target)
     if queue._load is sp.oo:
         raise targets[0].unreachable("the mean service time is infinite, and so is the load", formula(sp.oo))
@@ -145,9 +147,7 @@ def _places_to_spare(queue: Queue, blocking: arb, limit: sp.Expr) -> float:
     with Balls(96) as ar:
         slack, allowed = _ball(ar, 1 - load), _ball(ar, limit)
         idle = slack + (1 - slack) * blocking
-        if (
-            slack < -0.01 and idle.rel_accuracy_bits() < 20 and queue.servers == 1
-        ):  # far into overload, where the sum cancels
+        if slack < -0.01 and idle.rel_accuracy_bits() < 20 and queue.servers == 1:  # in overload the sum cancels
             idle = compare(queue.probability(0), sp.S.Zero).value
         if abs(slack) < _NEARLY_FULL:
             score = 1 / blocking - 1 / allowed

@@ -19,9 +19,11 @@ from symq.quantities.nodes import Method
 from symq.quantities.quantity import Quantity, computed, formula
 from symq.quantities.roots import find_root
 from symq.quantities.signs import exact_sign
+from symq.quantities.symbols import require_numbers
 from symq.queues import Queue
+from symq.queues.queue import require_queue
 from symq.queues.variants import full_rate, waiting_places, with_arrival_rate
-from symq.sizing.targets import Target, read_targets, require_numbers, require_queue, shown
+from symq.sizing.targets import Target, read_targets, shown
 
 # The search runs over x, the load of a finite queue and load/(1 - load) of any other. These bound log2 x.
 _REACH = 4096
@@ -75,7 +77,7 @@ def arrival_rate(queue: Queue, **target: Any) -> HighestRate:
     """
     if require_queue(queue).arrivals._kendall == "M":
         queue = with_arrival_rate(queue, sp.S.One)
-    require_numbers(queue)
+    require_numbers("sizing", queue)
     given = read_targets(target)
     full_rate(queue)
     for each in given:

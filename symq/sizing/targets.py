@@ -15,7 +15,6 @@ from symq.quantities import results, views
 from symq.quantities.inputs import exact, show
 from symq.quantities.models import non_negative
 from symq.quantities.quantity import Quantity, formula
-from symq.quantities.symbols import names
 from symq.queues import Queue
 from symq.queues.variants import waiting_places
 from symq.sizing.comparison import Reading, compare
@@ -151,17 +150,6 @@ def _percentiles(given: dict[str, Any]) -> tuple[Target, ...]:
         if _QUANTILES[name] in given:
             raise InvalidInput(f"give {name} or {_QUANTILES[name]}, not both: each is a target on the same tail")
     return tuple(Target(_QUANTILES[name], 1 - p, _amount(t, f"the target on {name}")) for name, t in times.items())
-
-
-def require_queue(queue: Any) -> Queue:
-    if not isinstance(queue, Queue):
-        raise InvalidInput(f"expected a Queue, got {type(queue).__name__}")
-    return queue
-
-
-def require_numbers(queue: Queue) -> None:
-    if queue.free_symbols:
-        raise InvalidInput(f"no value for {names(queue.free_symbols)}; sizing needs a number for every symbol")
 
 
 def shown(quantity: Quantity) -> str:

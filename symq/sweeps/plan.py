@@ -21,6 +21,7 @@ from symq.quantities.models import positive
 from symq.quantities.quantity import SHOWN_DIGITS
 from symq.quantities.symbols import names, substitute
 from symq.queues import Queue
+from symq.queues.queue import require_queue
 from symq.queues.variants import full_rate, with_arrival_rate, with_counts
 from symq.sweeps.measures import Measure, read_measures
 
@@ -88,8 +89,7 @@ class Grid:
 
 def planned(queue: Any, measures: Any, over: Any, digits: int | None, certify: bool) -> tuple[Plan, Grid]:
     """Check everything that does not depend on the point, before any work."""
-    if not isinstance(queue, Queue):
-        raise InvalidInput(f"expected a Queue, got {type(queue).__name__}")
+    require_queue(queue)
     if not isinstance(over, Mapping) or not over:
         raise InvalidInput('give the grid as a dict from names to values, such as {"capacity": range(1, 31)}')
     parameters = tuple(key.name if isinstance(key, sp.Symbol) else str(key) for key in over)

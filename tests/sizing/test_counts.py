@@ -191,7 +191,7 @@ def test_overload_is_explained_with_the_best_that_can_be_had():
         ("capacity", {}, {"blocking_probability": 20}, InvalidInput, "20% is 0.2"),
         ("capacity", {}, {"blocking_probability": -1}, InvalidInput, "not be negative"),
         ("capacity", {}, {"blocking_probability": math.nan}, InvalidInput, "finite"),
-        ("capacity", {"arrival_rate": sp.Symbol("x")}, {"blocking_probability": 0.1}, InvalidInput, "no value for x"),
+        ("capacity", {"arrival_rate": sp.Symbol("x")}, {"blocking_probability": 0.1}, InvalidInput, "a value for x"),
         ("servers", {}, {"mean_sojourn": 1}, sizing.UnreachableTarget, "stays above 1"),
         ("servers", {}, {"sojourn_tail": 0.3, "t": 1}, sizing.UnreachableTarget, "stays above 0.367879"),
         ("servers", {}, {"mean_wait": 0}, sizing.UnreachableTarget, "stays above 0"),

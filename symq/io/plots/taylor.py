@@ -11,6 +11,7 @@ from symq.errors import InvalidInput
 from symq.io.plots import style
 from symq.quantities.expansions import Expansion
 from symq.quantities.inputs import spell
+from symq.quantities.symbols import require_numbers
 
 __all__ = ["taylor_error", "taylor_polynomial"]
 
@@ -43,7 +44,7 @@ def taylor_error(expansion: Expansion, radius: Any, *, ax: Any = None) -> Any:
 
 
 def _points(expansion: Expansion, radius: Any) -> np.ndarray:
-    expansion._require_numbers("a picture")
+    require_numbers("a picture", expansion.coefficients)
     expansion.quantity._scalar("a picture")
     low, high = (float(expansion.at + step) for step in expansion._steps(radius))
     if not high - low > 1e-12 * abs(high):
