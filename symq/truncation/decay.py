@@ -5,18 +5,23 @@ from __future__ import annotations
 import sympy as sp
 
 from symq.errors import InvalidInput
+from symq.laws import Deterministic
 from symq.quantities import views
 from symq.quantities.arithmetics import Arithmetic, Numbers, Unresolved
 from symq.quantities.arithmetics.floats import Floats
+from symq.quantities.formulas import Formula
 from symq.quantities.models import shared
 from symq.quantities.nodes import Method
 from symq.quantities.quantity import Quantity, formula
 from symq.quantities.roots import find_root
 from symq.queues import Queue
+from symq.queues.sigma_formulas import by_lambert
 from symq.truncation.conditions import heavy_tail, require_mg1
-from symq.truncation.decay_formulas import EQUATION, ClosedRoot, elementary_root
+from symq.truncation.decay_formulas import EQUATION, ClosedRoot, is_exponential
 from symq.truncation.transform import generating_function, is_far_out
 
+_load = sp.Symbol("r", positive=True)
+_LAMBERT = Formula((_load,), lambda: by_lambert(1 / _load, -1))
 _POLE_BITS = 12  # kept in hand, so that Ψ can still be computed beside its pole
 
 
@@ -34,9 +39,15 @@ def decay_base(queue: Queue) -> Quantity:
     context = require_mg1(queue)
     if reason := heavy_tail(queue):
         raise InvalidInput(f"{reason}; the exact error and the level still exist")
-    if (expr := elementary_root(queue)) is not None:
-        return formula(expr, *context)
+    if is_exponential(queue.service):
+        return formula(1 / queue._load, *context)
+    if isinstance(queue.service, Deterministic):  # as a node: beside its branch point, SymPy takes W for complex
+        return Quantity(ClosedRoot(_lambert_root, (queue,), (), queue.service._method(1), context))
     return Quantity(ClosedRoot(_root, (queue,), (), queue.service._method(1) | Method(), context))
+
+
+def _lambert_root(ar: Arithmetic, queue: Queue) -> Numbers:
+    return _LAMBERT(ar, queue._load)
 
 
 @shared

@@ -8,7 +8,7 @@ import numpy as np
 import sympy as sp
 
 from symq.errors import NoClosedForm
-from symq.laws import Deterministic, Exponential, Law
+from symq.laws import Exponential, Law
 from symq.laws.singularities import atom_count, exact_atoms, is_discrete
 from symq.quantities.arithmetics.exact import Exact
 from symq.quantities.arithmetics.objects import boxed
@@ -21,12 +21,9 @@ EQUATION = "E[exp(λ(β - 1)S)] = β with β > 1"
 _MOST_ATOMS, _MOST_PHASES = 20, 12
 
 
-def elementary_root(queue: Queue) -> sp.Expr | None:
-    """The formulas that are also the best way to the number."""
-    if isinstance(queue.service, Deterministic):
-        return by_lambert(1 / queue._load, -1)
-    (_, law), *others = queue.service._simplest
-    return 1 / queue._load if isinstance(law, Exponential) and not others else None
+def is_exponential(law: Law) -> bool:
+    (_, first), *others = law._simplest
+    return isinstance(first, Exponential) and not others
 
 
 class ClosedRoot(Computed):
@@ -38,8 +35,8 @@ class ClosedRoot(Computed):
     @staticmethod
     def formula(queue: Queue) -> sp.Expr:
         law = queue.service
-        if (expr := elementary_root(queue)) is not None:
-            return expr
+        if is_exponential(law):
+            return 1 / queue._load
         if (expr := in_radicals(law, 1 / queue._load)) is not None:
             return expr
         if (time := _only_time(law)) is not None:

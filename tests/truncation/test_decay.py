@@ -1,7 +1,7 @@
 import pytest
 import sympy as sp
 
-from symq import Exponential, Gamma, InvalidInput, NoClosedForm, Queue, Weibull, parse_law
+from symq import Deterministic, Exponential, Gamma, InvalidInput, NoClosedForm, Queue, Weibull, parse_law
 from symq.testing import assert_close
 from symq.truncation import decay_base
 from tests.truncation.brute_force import mp
@@ -75,6 +75,17 @@ def test_a_root_beside_one():
     gap = sp.Rational(1, 10**30)
     base = decay_base(Queue(arrival_rate=1 - gap, service=Gamma(2, mean=1)))
     assert_close(float(base - 1), 4 * gap / 3)
+
+
+def test_lambert_beside_its_branch_point():
+    base = decay_base(Queue(arrival_rate=0.9999999996, service=Deterministic(1)))
+    assert_close(float(base.log()), 8e-10, rel=1e-9)
+
+
+def test_digits_of_a_root_beside_one_by_quadrature():
+    gap = sp.Rational(1, 10**12)
+    base = decay_base(Queue(arrival_rate=(1 - gap) * 2 / sp.sqrt(sp.pi), service=Weibull(2, 1)))
+    assert_close((base - 1).evalf(12), sp.pi * gap / 2, rel=1e-10)
 
 
 def test_a_root_that_no_precision_parts_from_the_pole():

@@ -100,6 +100,8 @@ def test_levels_past_the_limit_are_refused():
             level(queue, 1e-12)
     with pytest.raises(LimitExceeded, match="past the limit of 500"):
         level(MD1, 1e-300, method="weak")
+    with pytest.raises(LimitExceeded, match=r"the level for a tolerance of 0\.001 is past the limit"):
+        level(Queue(arrival_rate=1 - sp.Rational(1, 10**16), service=Deterministic(1)), 1e-3, method="geometric")
 
 
 @pytest.mark.parametrize(
@@ -110,6 +112,10 @@ def test_levels_past_the_limit_are_refused():
         (lambda: error(Queue(arrivals=Erlang(2, mean=2), service=Exponential(rate=1)), 3), UnsupportedModel, "M/G/1"),
         (lambda: error("M/D/1", 3), InvalidInput, "must be a Queue"),
         (lambda: error(MD1, -1), InvalidInput, "k must be at least 0"),
+        (lambda: error(MD1, 2_000_001), LimitExceeded, "limit of 2,000,000"),
+        (lambda: error(PARETO, 50_001), LimitExceeded, "limit of 50,000"),
+        (lambda: drift(MD1, 2).Delta(2_000_001), LimitExceeded, "k is 2,000,001"),
+        (lambda: geometric_bound(MD1, 10**15 + 1), LimitExceeded, "limit of 1,000,000,000,000,000"),
         (lambda: geometric_bound(MD1, 2.5), InvalidInput, "whole number"),
         (lambda: level(MD1, 0), InvalidInput, "tolerance must be positive"),
         (lambda: level(MD1, sp.Symbol("e")), InvalidInput, "needs a value for e"),

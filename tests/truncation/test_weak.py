@@ -189,6 +189,10 @@ def test_light_tailed_weibull_is_proved():
     [
         (lambda: weak_bound(MD1, 501), LimitExceeded, "past the limit of 500"),
         (lambda: weak_bound(MD1, 5, search="grid", step=1e-5), LimitExceeded, "points in the grid"),
+        (lambda: weak_bound(MD1, 5, search="random", samples=10_001), LimitExceeded, "limit of 10,000"),
+        (lambda: weak_bound(MD1, 100, search="random", samples=4_001), LimitExceeded, "k = 100.*limit of 4,000"),
+        (lambda: weak_bound(Queue(arrival_rate=1 - 4e-10, service=Deterministic(1)), 5), LimitExceeded, "give both"),
+        (lambda: weak_bound(Queue(arrival_rate=1e-85, service=Deterministic(1)), 5), LimitExceeded, "give both"),
         (lambda: weak_bound(MD1, 5, search="grid", step=0.9), InvalidInput, "make it finer"),
         (lambda: weak_bound(MD1, 5, step=0), InvalidInput, "between 0 and 1"),
         (lambda: weak_bound(MD1, 5, search="best"), InvalidInput, "'fast', 'grid', 'random'"),
