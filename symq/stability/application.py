@@ -11,9 +11,7 @@ import sympy as sp
 
 from symq.errors import InvalidInput
 from symq.laws import Law
-from symq.quantities.arithmetics.balls import Balls
 from symq.quantities.arithmetics.exact import Exact
-from symq.quantities.arithmetics.floats import Floats
 from symq.quantities.bound import Bound
 from symq.quantities.inputs import exact
 from symq.quantities.models import positive
@@ -25,7 +23,6 @@ from symq.stability.theorem import Inputs, Theorem, shown
 
 _BETA_WINDOW = (-16, 28)  # of log(β - 1). The first is counted from its largest value, if that is below 0
 _A_WINDOW = (-12, 6)  # of log(a/λ), likewise
-_ROUNDING_MATTERS = -7.0  # below this log(β - 1), floats cannot tell ρ from 1
 
 
 def applied_to(
@@ -45,7 +42,8 @@ def applied_to(
     if "beta" in theorem.constants:
         if beta is None:
             _require_numbers(pair, "beta", inputs)
-            if (without := theorem.apply(inputs, context)).reason:
+            screen = service.screened(theorem, inputs) if side is service else theorem
+            if (without := screen.apply(inputs, context)).reason:
                 return without
             beta = _best_beta(pair, theorem if objective is None else replace(theorem, value=objective), inputs)
         inputs |= side.inputs_at(pair, beta)
@@ -64,7 +62,7 @@ def _best_a(pair: Pair, theorem: Theorem, inputs: Inputs) -> sp.Rational:
     scale = 0.0 if pair.queue.arrival_rate == 0 else float(formula(pair.queue.arrival_rate).log())
     high = _with_finite_moment(pair.queue.arrivals, lambda a: a, scale + _A_WINDOW[1])
     low = min(high, scale) + _A_WINDOW[0]
-    return search.least(service.COST_OF_A, lambda a: {**inputs, **service.cramer_inputs(pair, a)}, low, high, Floats())
+    return search.least(service.COST_OF_A, lambda a: {**inputs, **service.cramer_inputs(pair, a)}, low, high)
 
 
 def _with_finite_moment(law: Law, growth: Callable[[sp.Rational], sp.Expr], high: float) -> float:
@@ -80,7 +78,7 @@ def _with_finite_moment(law: Law, growth: Callable[[sp.Rational], sp.Expr], high
 
 def _best_beta(pair: Pair, theorem: Theorem, inputs: Inputs) -> sp.Rational:
     side = arrivals if pair.side == "arrivals" else service
-    room = theorem.evaluated(side.largest_beta(theorem) - 1, inputs)
+    room = theorem.evaluated(side.largest_excess(theorem), inputs)
     high = _BETA_WINDOW[1] if room > sp.exp(_BETA_WINDOW[1]) else float(shown(room, 8).ln(Context()))
     if side is service:
         high = _with_finite_moment(pair.queue.service, lambda excess: service.growth(pair, 1 + excess), high)
@@ -89,7 +87,6 @@ def _best_beta(pair: Pair, theorem: Theorem, inputs: Inputs) -> sp.Rational:
     def at(excess: sp.Rational) -> Inputs:
         return {**inputs, **side.inputs_at(pair, 1 + excess)}
 
-    ar = Floats() if high >= _ROUNDING_MATTERS else Balls(128 - 3 * round(low))
-    excess = search.least(theorem, at, low, high, ar)
+    excess = search.least(theorem, at, low, high)
     includes_one = not any(requirement.left == 1 for requirement in theorem.requirements)
     return sp.S.One if includes_one and sp.log(excess) < low + 1 else 1 + excess

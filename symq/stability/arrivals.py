@@ -105,8 +105,9 @@ def admitted(theorem: Theorem) -> tuple[Theorem, str]:
     return replace(theorem, value=limit, requirements=theorem.requirements[:-1]), name
 
 
-def largest_beta(theorem: Theorem) -> sp.Expr:
-    return beta0 if "beta0" in theorem.formulas else 1 / load
+def largest_excess(theorem: Theorem) -> sp.Expr:
+    """Of β over 1."""
+    return (beta0 if "beta0" in theorem.formulas else 1 / load) - 1
 
 
 def inputs(pair: Pair) -> Inputs:

@@ -29,7 +29,8 @@ from symq.quantities.nodes import Method, Node
 from symq.quantities.quantity import Quantity, applied, computed, formula
 from symq.stability.theorem import Requirement, Theorem
 
-SERIES_ORDER = 1_000
+SERIES_ORDER, SERIES_WORK = 1_000, 40_000_000
+"""The highest order, and the most for the order times the square of the number of states."""
 _SYMBOLIC_STATES = 30
 
 Delta, c0, c, rho, least_v, order = sp.symbols("Delta c0 c rho least_v order", positive=True)
@@ -93,13 +94,15 @@ def perturbation_series(chain: MarkovChain, reference: MarkovChain, order: int, 
 
     It is an approximation, whose error `chain_bound` bounds at the same order.
     """
-    split, order = _Split.of(chain, reference, h, alpha), whole(order, "the order", limit=SERIES_ORDER)
+    size = _common_size(chain, reference)
+    order = whole(order, f"the order for {size:,} states", limit=min(SERIES_ORDER, SERIES_WORK // size**2))
+    split = _Split.of(chain, reference, h, alpha)
     if reason := split.negative_entry():
         raise InvalidInput(f"the series is void: {reason}")
     if not any(split.h):
         raise InvalidInput("the series is void: it needs πh > 0, but h is zero")
     nodes = (part._node for part in (reference.stationary(), split.change, split.residual))
-    return _computed(_series, *nodes, split.h, order, shape=(len(reference),), context=split.context)
+    return _computed(_series, *nodes, split.h, order, shape=(size,), context=split.context)
 
 
 @dataclass(frozen=True)

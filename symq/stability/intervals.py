@@ -74,7 +74,10 @@ def _mean_found(queue: Queue) -> Quantity:
         return queue.mean_number()
     tails = queue.tail(range(queue.capacity or queue.servers), at="arrival")
     total = computed(_total, tails._node, method=tails._node.method)
-    return total if queue.capacity else total + tails[-1] * tail_ratio(queue) / (1 - tail_ratio(queue))
+    if queue.capacity:
+        return total
+    ratio, complement = tail_ratio(queue)
+    return total + tails[-1] * ratio / complement
 
 
 def _total(ar: Arithmetic, terms: Node) -> Numbers:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 
 import numpy as np
@@ -11,33 +12,36 @@ import sympy as sp
 
 from symq.errors import SymqError
 from symq.quantities.arithmetics import Arithmetic, Numbers, Unresolved
+from symq.quantities.arithmetics.balls import Balls
+from symq.quantities.arithmetics.floats import Floats
 from symq.quantities.formulas import compiled
 from symq.quantities.nodes import Node
+from symq.quantities.tracking import accuracy
 from symq.stability.theorem import Inputs, Theorem, holds, ordered_symbols
 
 Rank = tuple[int, float]
 MET, TOO_LARGE, OUT_OF_RANGE = range(3)
 _GRID, _WIDTH, _DIGITS = 12, 2e-4, 5
+_PRECISIONS = (160, 480, 1_440)
+_RANKING_BITS = 12
 _GOLDEN = (3 - math.sqrt(5)) / 2
 
 
-def least(
-    theorem: Theorem, inputs: Callable[[sp.Rational], Inputs], low: float, high: float, ar: Arithmetic
-) -> sp.Rational:
+def least(theorem: Theorem, inputs: Callable[[sp.Rational], Inputs], low: float, high: float) -> sp.Rational:
     """The short decimal x with log x between low and high at which the theorem's value is least.
 
     Where the theorem is void for every x, it is the one that comes closest. The values of x that meet the requirements
     can be a sliver, and the best can lie on its edge, so points are ranked and never interpolated.
     """
-    computed: dict[Node, Numbers] = {}
+    ladder: list[tuple[Arithmetic, dict[Node, Numbers]]] = [(ar, {}) for ar in (Floats(), *map(Balls, _PRECISIONS))]
 
     @cache
     def rank(x: sp.Rational) -> Rank:
-        try:
-            with ar:
-                return _rank(theorem, ar, inputs(x), computed, x)
-        except (Unresolved, FloatingPointError, SymqError):
-            return OUT_OF_RANGE, float(x)
+        with suppress(SymqError):
+            for ar, computed in ladder:
+                with suppress(Unresolved, FloatingPointError), ar:
+                    return _rank(theorem, ar, inputs(x), computed, x)
+        return OUT_OF_RANGE, float(x)
 
     def at(y: float) -> Rank:
         return rank(short_decimal(y))
@@ -81,4 +85,6 @@ def _rank(theorem: Theorem, ar: Arithmetic, inputs: Inputs, computed: dict[Node,
             if requirement.small and right is not None and right.signs() == 1:
                 return TOO_LARGE, float(left.log2() - right.log2())
             return OUT_OF_RANGE, float(x)
-    return MET, float(evaluate(theorem.value).log2())
+    if accuracy(value := evaluate(theorem.value)) < _RANKING_BITS:
+        raise Unresolved
+    return MET, float(value.log2())

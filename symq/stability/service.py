@@ -21,10 +21,11 @@ from symq.stability.chains import KARTASHOV
 from symq.stability.pair import Pair
 from symq.stability.theorem import Inputs, Requirement, Theorem
 
-mu, tau, sigma, beta, a, rho, transform, C, C0, C1, N, M, B = sp.symbols(
-    "mu tau sigma beta a rho transform C C0 C1 N M B", positive=True
+mu, tau, sigma, idle, beta, a, rho, transform, C, C0, C1, N, M, B = sp.symbols(
+    "mu tau sigma idle beta a rho transform C C0 C1 N M B", positive=True
 )
 W0, W_star, W_star_limit, G_star, kernel_bound = sp.symbols("W0 W_star W_star_limit G_star kernel_bound", positive=True)
+_LEAST_IDLE = sp.Rational(1, 2**40)
 _GROWTH = sp.Dummy("a", positive=True)
 
 _DRIFT = {"rho": beta * transform, "C": (1 + beta * (1 - 2 * sigma)) / (1 - beta * sigma)}
@@ -101,16 +102,27 @@ def admitted(theorem: Theorem) -> tuple[Theorem, str]:
     return replace(theorem, value=root, requirements=(_CRAMER, *_IN_RANGE), constants=constants), "W_star"
 
 
-def largest_beta(theorem: Theorem) -> sp.Expr:
-    return 1 / sigma
+def screened(theorem: Theorem, inputs: Inputs) -> Theorem:
+    """Where σ is so near 1 that each trial of β takes many digits, first ask what W0 ≤ W* and ρ > σ demand of all."""
+    if not theorem.requirements[-1].small or inputs["idle"] > _LEAST_IDLE:
+        return theorem
+    necessary = Requirement(W0, idle, "W0 < 1 - σ", small=True, meaning="or no β serves")
+    return replace(theorem, requirements=(*theorem.requirements, necessary))
+
+
+def largest_excess(theorem: Theorem) -> sp.Expr:
+    """Of β over 1."""
+    return idle / sigma
 
 
 def inputs(pair: Pair) -> Inputs:
     """Those that depend on neither β nor a."""
+    ratio, complement = tail_ratio(pair.reference)
     return {
         "mu": formula(_rate(pair)),
         "tau": formula(pair.queue.arrivals._moment(1)),
-        "sigma": tail_ratio(pair.reference),
+        "sigma": ratio,
+        "idle": complement,
         "W0": variation_distance(*pair.laws),
     }
 
@@ -138,15 +150,16 @@ def cramer_inputs(pair: Pair, exponent: sp.Expr) -> Inputs:
     return {"a": formula(exponent), "N": exponential_moment(law, exponent), "M": Quantity(slope)[1]}
 
 
-def tail_ratio(queue: Queue) -> Quantity:
-    """σ of a GI/M/s queue."""
+def tail_ratio(queue: Queue) -> tuple[Quantity, Quantity]:
+    """σ and 1 - σ of a GI/M/s queue."""
     if queue.arrivals._kendall == "M":
-        return formula(queue._load)
-    return computed(_sigma, queue, method=queue.arrivals._method(1) | Method(derives_quickly=True))
+        return formula(queue._load), formula(1 - queue._load)
+    method = queue.arrivals._method(1) | Method(derives_quickly=True)
+    return computed(_sigma, queue, 0, method=method), computed(_sigma, queue, 1, method=method)
 
 
-def _sigma(ar: Arithmetic, queue: Queue) -> Numbers:
-    return solved_sigma(ar, queue)[0]
+def _sigma(ar: Arithmetic, queue: Queue, part: int) -> Numbers:
+    return solved_sigma(ar, queue)[part]
 
 
 def _rate(pair: Pair) -> sp.Expr:

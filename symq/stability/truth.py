@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 
 from symq import limits
-from symq.errors import NoClosedForm
+from symq.errors import LimitExceeded, NoClosedForm
 from symq.laws.difference import difference
 from symq.quantities.arithmetics import Arithmetic, Numbers, Unresolved
 from symq.quantities.matrices import occupation_times
@@ -21,6 +21,7 @@ from symq.stability.birth_death import state_near
 from symq.stability.pair import Pair, at_least_one, weight_base
 
 _TYPICAL_STATES = 1_000
+_USUAL_BITS = 88  # long sums go on from floats to this precision, so a refusal need not wait for that
 _EQUAL_RATIOS_BITS = 500  # two ratios that agree this far are taken term by term
 
 
@@ -68,13 +69,12 @@ def _unlimited(ar: Arithmetic, queue: Queue, reference: Queue, beta: sp.Expr) ->
         ar.estimate("the states that the distance leaves out are bounded for its value, and not for its derivatives")
     if not all(_converges(ar, model, beta) for model in (queue, reference)):
         return ar.infinity()
-    geometric = [model for model in (queue, reference) if model.service._kendall == "M"]
-    if len(geometric) == 2:
+    if queue.service._kendall == reference.service._kendall == "M":
         if (total := _both_geometric(ar, queue, reference, beta)) is not None:
             return total
         if ar.plain.bits < _EQUAL_RATIOS_BITS:
             raise Unresolved
-    last = _last_state(ar, geometric, reference, beta)
+    last = _last_state(ar, (queue, reference), beta)
     mine, theirs = (_head(ar, model, beta, last) for model in (queue, reference))
     gaps = mine - theirs
     if queue.arrivals._kendall == reference.arrivals._kendall == "M" and queue.servers == 1:
@@ -86,19 +86,29 @@ def _unlimited(ar: Arithmetic, queue: Queue, reference: Queue, beta: sp.Expr) ->
     return (abs(gaps).sum() + rest).widened(other.majorant())
 
 
-def _last_state(ar: Arithmetic, geometric: list[Queue], reference: Queue, beta: sp.Expr) -> int:
+def _last_state(ar: Arithmetic, queues: tuple[Queue, Queue], beta: sp.Expr) -> int:
     """A state beyond which the lighter of the two weighted tails is negligible."""
-    plain, what = ar.plain, "the number of states that the distance sums at a load so near 1"
-    if geometric:
+    plain, reference, most = ar.plain, queues[1], min(map(_most_states, queues))
+    if geometric := [model for model in queues if model.service._kendall == "M"]:
         fall = max(-float((sigma(plain, model)[0] * beta).log().approx()) for model in geometric) / math.log(2)
-        limits.check(ar.bits / max(fall, 1e-300), limits.STATES, what)
-        return reference.servers + math.ceil(ar.bits / fall)
-    last = 32
-    while _rest(plain, reference, beta, head := _head(plain, reference, beta, last)).log2() > -ar.bits + 8 * (
-        beta != 1
-    ):
-        limits.check(last := 2 * len(head), limits.STATES, what)
-    return last
+        if max(ar.bits, _USUAL_BITS) < fall * most:
+            return reference.servers + math.ceil(ar.bits / fall)
+    else:
+        last, negligible = 32, -ar.bits + (0 if beta == 1 else 8)  # a weighted rest is found by subtraction
+        while last <= most:
+            if _rest(plain, reference, beta, _head(plain, reference, beta, last)).log2() <= negligible:
+                return last
+            last *= 2
+    raise LimitExceeded(
+        f"the distance needs more states than the limit of {most:,}; the load is too near 1, or beta too large"
+    )
+
+
+def _most_states(queue: Queue) -> int:
+    """GI/PH/1 keeps a number for each phase of each state."""
+    if queue.arrivals._kendall == "M":
+        return queue.service._state_limit
+    return limits.STATES // (len(phases[0]) if (phases := queue.service._phases) else 1)
 
 
 def _is_positive(numbers: Numbers) -> bool:

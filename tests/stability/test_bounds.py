@@ -113,6 +113,35 @@ def test_a_void_bound_says_which_condition_fails_and_by_how_much():
     assert "replaces the arrivals" in api.wasserstein_bound(NEAR_MM1).reason
 
 
+def test_a_rare_slow_phase_is_not_taken_for_a_heavy_tail():
+    slow = HyperExponential([Fraction(1, 10**30), 1 - Fraction(1, 10**30)], [1e-9, 4])
+    queue = Queue(arrivals=Deterministic(1), service=slow)
+    assert float(api.distance(queue)) < float(api.sojourn_bound(queue).value) < 1e-9
+    queue = Queue(
+        arrivals=slow, service=Mixture([1e-14, 1 - Fraction(1, 10**14)], [Erlang(2, rate=16), Exponential(rate=8)])
+    )
+    assert api.strong_bound(queue).value is not None
+
+
+def test_the_optimiser_sees_a_perturbation_that_floats_lose():
+    queue = Queue(
+        arrival_rate=0.3, service=HyperExponential([1e-12, 1 - Fraction(1, 10**12)], [1, 1 + Fraction(1, 10**12)])
+    )
+    assert api.sojourn_bound(queue).value <= api.sojourn_bound(queue, beta=1.17).value
+
+
+def test_no_beta_is_tried_where_none_can_serve():
+    queue = Queue(arrival_rate=1 - Fraction(1, 10**20), service=Erlang(2, mean=1))
+    assert "W0 = 0.3682 and 1 - σ = 1e-20" in api.sojourn_bound(queue).reason
+
+
+def test_arrivals_of_infinite_mean_void_the_wasserstein_bounds():
+    queue = Queue(arrivals=symq.Pareto(0.9, 1), service=UNIT, servers=2)
+    bounds = api.bounds(queue, api.stand_in(queue, rate=1))
+    assert bounds["wasserstein"].reason.endswith("E[T] is infinite")
+    assert bounds["weighted_wasserstein"].reason.endswith("but η = inf")
+
+
 def test_the_optimiser_settles_on_rational_parameters_that_give_the_same_bound():
     found = api.strong_bound(NEAR_MM1, MM1)
     beta, a = (found.constants[name].expr for name in ("beta", "a"))
@@ -186,6 +215,13 @@ def test_ranges_hold_the_true_values():
         assert float(span.lower) <= truth <= float(span.upper) < truth + 0.1
     unbounded = api.mean_range(Queue(arrivals=Deterministic(1), service=Weibull(0.9, 0.25)))
     assert float(unbounded.upper) == np.inf and "W* is infinite" in repr(unbounded)
+
+
+@pytest.mark.parametrize(("servers", "capacity"), [(1, None), (3, None), (3, 7)])
+def test_the_mean_range_is_about_the_mean_that_arrivals_find_in_the_stand_in(servers, capacity):
+    queue = Queue(arrivals=Deterministic(1), service=Erlang(2, mean=servers / 2), servers=servers, capacity=capacity)
+    found = api.stand_in(queue).probability(range(60), at="arrival").evaluate()
+    assert_close(float(api.mean_range(queue).reference), found @ np.arange(60))
 
 
 @pytest.mark.parametrize(

@@ -34,6 +34,14 @@ def test_the_series_converges_to_the_stationary_law():
     assert_close(perturbation_series(chain, REFERENCE, 20, **SPLIT), chain.stationary(), rel=1e-25)
 
 
+def test_an_order_past_the_limit_is_refused():
+    with pytest.raises(symq.LimitExceeded, match="limit of 1,000"):
+        perturbation_series(REFERENCE, REFERENCE, 1_001, **SPLIT)
+    large = Queue(arrival_rate=0.3, service=Exponential(rate=1)).chain(1_999)
+    with pytest.raises(symq.LimitExceeded, match="2,000 states is 11, past the limit of 10;"):
+        perturbation_series(large, large, 11, **SPLIT)
+
+
 def test_the_cut_chains_of_two_queues_have_the_constants_of_theorem_8_4():
     queue = Queue(arrivals=Erlang(2, mean=5), service=Exponential(rate=1), servers=2)
     reference, general = stand_in(queue).chain(12), strong_bound(queue, beta=2).constants

@@ -38,6 +38,19 @@ def test_a_load_beside_one_costs_no_more():
     assert_close(float(distance(queue)), 0.5, rel=1e-8)
 
 
+@pytest.mark.parametrize(
+    ("queue", "limit"),
+    [
+        (Queue(arrival_rate=0.99999, service=Deterministic(1)), "2,000,000"),
+        (Queue(arrival_rate=1.9998, service=Pareto(2.5, 0.3)), "50,000"),
+        (Queue(arrivals=Deterministic(1), service=Erlang(100, mean=0.999)), "20,000"),
+    ],
+)
+def test_a_sum_over_too_many_states_is_refused(queue, limit):
+    with pytest.raises(symq.LimitExceeded, match=f"limit of {limit};"):
+        float(distance(queue))
+
+
 def test_weights_that_outgrow_a_tail_give_infinity():
     heavy = Queue(arrival_rate=1, service=Pareto(2.5, 0.3))
     assert 0 < float(distance(heavy)) < 2 and float(distance(heavy, beta=1.001)) == np.inf
