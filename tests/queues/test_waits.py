@@ -312,6 +312,13 @@ def test_a_tail_far_below_floats_is_zero_and_keeps_its_logarithm():
     assert_close(float(queue(1, Gamma(0.5, rate=1)).wait_tail(1e6).log()), want, rel=1e-12)
 
 
+@pytest.mark.parametrize("load", ["0.5", "0.999999999"])
+def test_a_light_tail_is_tilted_where_floats_cannot_see_a_small_tilt(load):
+    at = 9 * 10**12
+    want = queue(Fraction(load), Exponential(rate=1)).wait_tail(at).log()
+    assert_close(float(by_inversion(queue(Fraction(load), Exponential(rate=1)), "wait", at).log()), want, rel=1e-9)
+
+
 def test_the_search_for_a_quantile_does_not_resolve_the_tail_far_beyond_it(monkeypatch):
     monkeypatch.setattr(effort, "TERMS", 10**6)
     model = queue(0.9, Weibull(40, 1), 12)

@@ -19,6 +19,7 @@ from symq import limits
 from symq.errors import PrecisionError
 from symq.laws.singularities import atom_count
 from symq.quantities.arithmetics import Arithmetic, Numbers, Unresolved
+from symq.quantities.arithmetics.balls import Balls
 from symq.quantities.arithmetics.floats import Floats
 from symq.quantities.complex_numbers import Complex
 from symq.quantities.inversion import FourierSeries, Line, compared
@@ -32,13 +33,14 @@ if TYPE_CHECKING:
     from symq.queues.queue import Queue
 
 FLOAT_TERMS, BALL_TERMS = 2**19, 2**14
-DEPTH, QUADRATURE_DEPTH = 4_000, 520
+DEPTH, QUADRATURE_DEPTH = 3_450, 520
 """The bits asked for, plus those by which the tail lies below its Chernoff bound."""
 SERVICES = 10**13
 """With a light tail. Further out, floats cannot find the tilt."""
 _FLOAT_BITS, _FLOAT_SHORTFALL = 36, 4
 _TILT_STEP = Fraction(509, 256)  # not round, lest a tilt fall on a removable pole
 _FAR_BELOW_FLOATS = -(2**16)  # the Chernoff bound then settles a float, and a logarithm is left to balls
+_MOMENT_BITS = 160
 _KEPT = 1_000
 _MEMORIES: WeakKeyDictionary[Queue, dict[Hashable, Any]] = WeakKeyDictionary()
 
@@ -100,15 +102,22 @@ def _log_moment(ar: Arithmetic, queue: Queue, sojourn: bool, theta: Fraction) ->
         return 0.0
     if not queue.service._has_exponential_moment(ar, sp.Rational(theta)):
         return math.inf
-    s = ar.number([-theta])
     try:
-        service = queue.service._transform(ar, s[0])[None]
-        if queue.capacity is None and (s + (service - 1) * queue.arrival_rate).signs() != -1:
-            return math.inf
-        moment = wait_transform(ar, queue, Complex.of(s), Complex.of(service)).real * (service if sojourn else 1)
+        if (size := _settled_moment(ar, queue, sojourn, theta)) is None:  # it cancels at a tiny θ, or beside load 1
+            with Balls(_MOMENT_BITS) as balls:
+                size = _settled_moment(balls, queue, sojourn, theta)
     except (PrecisionError, Unresolved, FloatingPointError):  # too large for quadrature, or for floats
         return math.inf
-    return float(moment.log2()[0]) if moment.signs() == 1 else math.inf
+    return math.inf if size is None else size
+
+
+def _settled_moment(ar: Arithmetic, queue: Queue, sojourn: bool, theta: Fraction) -> float | None:
+    s = ar.number([-theta])
+    service = queue.service._transform(ar, s[0])[None]
+    if queue.capacity is None and (s + (service - 1) * queue.arrival_rate).signs() == 1:
+        return math.inf
+    moment = wait_transform(ar, queue, Complex.of(s), Complex.of(service)).real * (service if sojourn else 1)
+    return float(moment.log2()[0]) if moment.signs() == 1 and accuracy(moment) > 8 else None
 
 
 def _least(function: Callable[[int], float]) -> int:
