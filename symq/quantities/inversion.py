@@ -23,7 +23,7 @@ from symq.quantities.tracking import brought_back, sizes_and_errors, tracked
 
 _CUTOFFS = (1.0, 0.84, 0.7, 0.58)
 _SAFETY = 2
-_TABLE_ENTRIES = 1_000_000
+_TABLE_BITS = 30_000_000
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ class Line:
         (kept,) = np.nonzero(sizes > sizes.max() - 3 * self.ar.bits)
         self.summed.append(len(kept))
         scale, total = weights.plain[int(sizes.argmax())].midpoint(), None
-        for chunk in np.array_split(kept, math.ceil(len(kept) * self.side / _TABLE_ENTRIES)):
+        for chunk in np.array_split(kept, math.ceil(len(kept) * self.side * self.ar.bits / _TABLE_BITS)):
             part = self._phase_sums(times[chunk], weights[chunk] / scale)
             total = part if total is None else total + part
         assert total is not None

@@ -281,6 +281,19 @@ def test_limits_are_refused_at_once():
         queue(1e-6, Empirical(np.arange(200_001.0))).wait_tail(1)
     with pytest.raises(LimitExceeded, match="t over the mean service time"):
         float(queue(0.5, Gamma(2.5, mean=1)).wait_tail(1e300))
+    phases = PhaseType([1] + [0] * 50, np.eye(51, k=1) - np.eye(51))
+    with pytest.raises(LimitExceeded, match="limit of 50"):
+        float(queue(0.01, phases, 2).wait_tail(1))
+    for law, digits in ((Gamma(2.5, mean=1), 1050), (LogNormal(0, 1), 135)):
+        with pytest.raises(PrecisionError, match="digits of inversion"):
+            queue(0.5, law).wait_tail(5).evalf(digits)
+    with pytest.raises(NotCertifiable, match="limit of 400"):
+        queue(0.5, Erlang(4, mean=1), 101).wait_tail(1).enclose()
+    with pytest.raises(LimitExceeded, match="t over the service time"):
+        queue(0.5, Deterministic(1)).wait_tail(2_000_001).enclose()
+    for model, limit in ((queue(0.5, Erlang(5, mean=1), 5), "past 24"), (queue(0.5, Deterministic(1), 42), "of 40")):
+        with pytest.raises(NoClosedForm, match=limit):
+            model.wait_tail(t).expr  # noqa: B018
 
 
 def test_the_median_wait_is_finite_where_the_mean_service_time_is_not():

@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from symq.queues.queue import Queue
 
 FLOAT_TERMS, BALL_TERMS = 2**19, 2**14
-DEPTH, QUADRATURE_DEPTH = 3_450, 520
+DEPTH, QUADRATURE_DEPTH = 3_450, 480
 """The bits asked for, plus those by which the tail lies below its Chernoff bound."""
 SERVICES = 10**13
 """With a light tail. Further out, floats cannot find the tilt."""

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from symq.queues.queue import Queue
 
 ATOMS = 200_000
+_SUMS = "terms of Erlang's sum up to t", discrete.TERMS
 _QUICK_ATOMS, _QUICK_CAPACITY = 2_000, 200
 
 
@@ -68,8 +69,8 @@ class Tails(Node):
         elif is_discrete(law):
             value = discrete.tail(ar, queue, self.sojourn, t)
         if value is None and ar.proves and (law._phases or is_discrete(law)):
-            size = "phases times places" if law._phases else "sums of service times up to t"
-            raise NotCertifiable(f"no proof: there are too many {size} for the exact method; take float() or evalf")
+            size, limit = ("phases times places", phase_type.PROVED_STATES) if law._phases else _SUMS
+            raise NotCertifiable(f"no proof: the {size} are past the limit of {limit:,}; take float() or evalf")
         return inverted.tail(ar, queue, self.sojourn, t) if value is None else value
 
     def _at_an_end(self, ar: Arithmetic, t: sp.Expr) -> Numbers | None:
