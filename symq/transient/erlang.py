@@ -111,18 +111,19 @@ def _series(ar: Arithmetic, lam: sp.Expr, beta: sp.Expr, r: int, times: Times) -
         longest = float((t * fast).approx().max())
         limits.check(longest, MOST_SERIES_TERMS, "t times the faster of 2β and λ + β")
         extra = math.ceil(longest + math.sqrt(2 * longest * ar.bits) + ar.bits)
-    steps = np.arange(1, extra + 1)[:, None]
-    first = _scaled_weights(ar, lam, beta, r)
-    ratios = ar.number(slow_phases + steps - 1) / steps * (1 - slow / fast) if extra else ar.zeros((0, len(p)))
-    terms = from_ratios(first * ar.number(slow / fast).powers(2 * r + 1)[slow_phases], ratios)
-    size = 2 * r + 2 + extra
-    by_phases = ar.total(
-        *(terms[:, np.flatnonzero(p + nu == n)].sum(axis=1).take(np.arange(size + 1) - n) for n in np.unique(p + nu))
-    )
-    tails = ar.stack([poisson_counts(ar, mean, size).tails for mean in t * fast])
-    total = tails @ by_phases
-    if extra:
-        if ar.depth:
-            ar.estimate('the derivatives of the series\' remainder are not bounded (those of method="inversion" are)')
-        total = total.widened(first.sum() * tails[:, extra + 1])  # every term left out has more phases than this
-    return total / r
+    steps, slow_counts, size = np.arange(1, extra + 1)[:, None], np.arange(2 * r + 1), 2 * r + 2 + extra
+    ratios = ar.number(slow_counts + steps - 1) / steps * (1 - slow / fast) if extra else ar.zeros((0, 2 * r + 1))
+    lengthened = from_ratios(ar.number(slow / fast).powers(2 * r + 1), ratios)  # [phases added, slow phases]
+    first, places = _scaled_weights(ar, lam, beta, r), np.full((2 * r + 1, 2 * r + 2), -1)
+    places[slow_phases, p + nu] = np.arange(len(p))
+    terms = lengthened @ first.take(places)
+    by_phases = ar.total(*(terms[:, n].take(np.arange(size + 1) - n) for n in np.unique(p + nu)))
+    if extra and ar.depth:
+        ar.estimate('the derivatives of the series\' remainder are not bounded (those of method="inversion" are)')
+
+    def at(mean: Numbers) -> Numbers:
+        tails = poisson_counts(ar, mean, size).tails
+        total = tails.dot(by_phases)
+        return total.widened(first.sum() * tails[extra + 1]) if extra else total  # what is left out has more phases
+
+    return ar.stack([at(mean) for mean in t * fast]) / r

@@ -15,13 +15,14 @@ from symq.errors import NoClosedForm
 from symq.laws.base import Phases, exit_rates
 from symq.quantities.arithmetics import Arithmetic, Numbers
 from symq.quantities.arithmetics.exact import Exact
+from symq.quantities.arithmetics.floats import Floats
 from symq.quantities.matrices import occupation_times
 from symq.quantities.partial_fractions import inverse_laplace
 from symq.quantities.times import Instants
 from symq.quantities.uniformization import propagate
 from symq.transient.curves import Curve
 
-MOST_COUPLED_PHASES = 40
+MOST_COUPLED_PHASES, MOST_PRECISE_PHASES = 40, 24
 FORMULA_STATES = 30
 IDLE = -1
 COUPLED, TOO_MANY = "coupled", "too many arrivals"
@@ -59,6 +60,8 @@ class Chain:
 
 
 def numbers(ar: Arithmetic, curve: Curve, rate: sp.Expr, phases: Phases, meet: str, times: Instants) -> Numbers:
+    if curve.start == "coupled" and curve.arrivals != 0 and not isinstance(ar.plain, Floats):
+        limits.check(len(phases[0]), MOST_PRECISE_PHASES, "the number of phases in a coupled chain, beyond floats,")
     chain, counted = _chain(curve, rate, phases, meet)
     row = _start(ar, curve, phases).padded(len(chain.states))
     return propagate(ar, row, chain.generator(ar), ar.number(counted)[:, None], times.numbers)[:, 0]

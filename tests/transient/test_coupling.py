@@ -206,6 +206,7 @@ def test_settling_time_by_coupling():
         (lambda q: coupling_tail(part(601, Deterministic(1)), 1).enclose(), symq.LimitExceeded, "failure rate times"),
         (lambda q: erlang_f1(part(1, Erlang(51, mean=1)), 1), symq.LimitExceeded, "phases for f1"),
         (lambda q: float(erlang_f1(part(1, Erlang(2, rate=2)), 5_001)), symq.LimitExceeded, "t times the faster"),
+        (lambda q: coupling_tail(part(1, Erlang(25, mean=1)), 1).enclose(), symq.LimitExceeded, "beyond floats"),
         (lambda q: coupled_chain(part(1, Erlang(41, mean=1))), symq.LimitExceeded, "phases"),
         (lambda q: settling_time(q, 0), symq.InvalidInput, "tolerance must be positive"),
         (lambda q: settling_time(q, 0.1, start="fresh", method="coupling"), symq.InvalidInput, "void"),
