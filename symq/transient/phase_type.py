@@ -23,6 +23,8 @@ from symq.quantities.uniformization import propagate
 from symq.transient.curves import Curve
 
 MOST_COUPLED_PHASES, MOST_PRECISE_PHASES = 40, 24
+MOST_ENTRIES, MOST_PRECISE_ENTRIES = 4_000_000, 100_000
+"""Times × states."""
 FORMULA_STATES = 30
 IDLE = -1
 COUPLED, TOO_MANY = "coupled", "too many arrivals"
@@ -60,9 +62,12 @@ class Chain:
 
 
 def numbers(ar: Arithmetic, curve: Curve, rate: sp.Expr, phases: Phases, meet: str, times: Instants) -> Numbers:
-    if curve.start == "coupled" and curve.arrivals != 0 and not isinstance(ar.plain, Floats):
+    precise = not isinstance(ar.plain, Floats)
+    if precise and curve.start == "coupled" and curve.arrivals != 0:
         limits.check(len(phases[0]), MOST_PRECISE_PHASES, "the number of phases in a coupled chain, beyond floats,")
     chain, counted = _chain(curve, rate, phases, meet)
+    most, where = (MOST_PRECISE_ENTRIES, ", beyond floats,") if precise else (MOST_ENTRIES, "")
+    limits.check(len(times) * len(chain.states), most, f"the number of times, multiplied by that of the states{where}")
     row = _start(ar, curve, phases).padded(len(chain.states))
     return propagate(ar, row, chain.generator(ar), ar.number(counted)[:, None], times.numbers)[:, 0]
 

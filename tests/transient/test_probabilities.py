@@ -235,6 +235,7 @@ def test_the_dual_on_a_mesh():
         (lambda q: float(idle_probability(q, 1e16)), symq.LimitExceeded, "fastest rate"),
         (lambda q: float(idle_probability(part(9, Deterministic(1)), 100_001)), symq.LimitExceeded, "repair time"),
         (lambda q: float(idle_probability(part(1, Weibull(2, 1)), 1e121)), symq.LimitExceeded, "range of the times"),
+        (lambda q: idle_probability(q, np.ones(33_334)).enclose(), symq.LimitExceeded, "limit of 100,000"),
         (lambda q: idle_probability(q, 1, "down"), symq.InvalidInput, "start must be one of"),
         (lambda q: idle_probability(q.service, 1), symq.InvalidInput, "must be a Queue"),
         (lambda q: idle_probability(Queue(arrival_rate=1, service=q.service), 1), symq.UnsupportedModel, "M/G/1/1"),
