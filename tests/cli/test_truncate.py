@@ -52,6 +52,11 @@ def test_a_heavy_tail_is_drawn_without_bounds():
     assert 10 ** line.get_ydata()[10] == pytest.approx(6.205033178594921e-3)
 
 
+def test_a_weak_bound_out_of_reach_is_left_out_of_the_picture():
+    ax = truncation_error(Queue(arrival_rate=1e-90, service=Deterministic(1)), 3, ax=Figure().subplots())
+    assert [line.get_label() for line in ax.lines] == ["exact error", "geometric bound"]
+
+
 def test_the_curve_over_beta_follows_the_theorem():
     queue = Queue(arrival_rate=0.6, service=Deterministic(1))
     rho = weak_bound(queue, 10).constants["rho_k"].expr

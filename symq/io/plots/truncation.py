@@ -6,12 +6,13 @@ The values may be far below the range of floats, so their logarithms are drawn, 
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from symq import truncation
-from symq.errors import InvalidInput
+from symq.errors import InvalidInput, LimitExceeded
 from symq.io.plots import style
 from symq.quantities.inputs import whole
 from symq.quantities.symbols import require_numbers
@@ -38,8 +39,9 @@ def truncation_error(queue: Queue, k: int, *, ax: Any = None) -> Any:
         ax.plot([0, k], [_log10(bound.value) for bound in bounds], "--", label="geometric bound")
         reach = k if k <= LEVELS else LEVELS // 5  # further on, it would be a stub that takes long to draw
         levels = np.unique(np.ceil(np.linspace(0, reach, _WEAK_POINTS + 1)[1:]).astype(int))
-        values = [_log10(truncation.weak_bound(queue, level).value) for level in levels]
-        ax.plot(levels, values, "o-", markersize=4, label="weak bound, optimised")
+        with suppress(LimitExceeded):  # at a load too near 0 or 1, the other curves still stand
+            values = [_log10(truncation.weak_bound(queue, level).value) for level in levels]
+            ax.plot(levels, values, "o-", markersize=4, label="weak bound, optimised")
     ax.xaxis.get_major_locator().set_params(integer=True)
     _powers_of_ten(ax.yaxis)
     ax.legend()
