@@ -186,7 +186,8 @@ class ArrivalIntegrals:
             excess = largest_x * (1 - ar.special("cos", spread * imaginary))
         else:  # exp(x) is convex, and bends the integrand upward while it outweighs the density's exp(-e^v)
             outweighs = pull * spread**2 * (location + (spread - 1) * (centre - radius)).exp() - 1
-            excess = ar.stack([outweighs, 0]).max() * (centre + radius).exp() * radius**2 / 2
+            bends = [ar.stack([outweighs, 0]).max() * (centre + radius).exp(), pull * spread**2 * largest_x]
+            excess = ar.stack([bend.upper() for bend in bends]).min() * radius**2 / 2
         excess = excess + excess_of_density(ar, real, imaginary)
         excess = excess + (1 + abs(real) + abs(imaginary)).log() * order + factor.log()
         sizes = height + abs(slope + pull * spread * x) * radius[:, None] + excess[:, None]

@@ -8,6 +8,7 @@ from hypothesis import given
 
 import symq
 from symq import Deterministic, Erlang, Exponential, Gamma, HyperExponential, InvalidInput, Pareto, parse_law
+from symq.laws.exponential_moments import exponential_moment
 from symq.testing import assert_close, laws
 from tests import oracles
 from tests.oracles import mp
@@ -122,3 +123,8 @@ def test_probabilities_may_miss_one_by_float_rounding_only():
 def test_bad_parameters_name_their_cause(build, message):
     with pytest.raises(InvalidInput, match=message):
         build()
+
+
+def test_the_exponential_moment_of_a_sharp_weibull_law_is_proved():
+    want = mp.nsum(lambda n: 17**n * mp.gamma(1 + n / 40) / mp.factorial(n), [0, 200])
+    assert want in exponential_moment(symq.Weibull(40, 1), sp.Integer(17)).enclose(20)

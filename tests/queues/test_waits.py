@@ -332,9 +332,10 @@ def test_a_light_tail_is_tilted_where_floats_cannot_see_a_small_tilt(load):
     assert_close(float(by_inversion(queue(Fraction(load), Exponential(rate=1)), "wait", at).log()), want, rel=1e-9)
 
 
-def test_the_search_for_a_quantile_does_not_resolve_the_tail_far_beyond_it(monkeypatch):
-    monkeypatch.setattr(effort, "TERMS", 10**6)
-    model = queue(0.9, Weibull(40, 1), 12)
+@pytest.mark.parametrize("law", [Weibull(40, 1), LogNormal(0, 0.01)], ids=["light", "heavy"])
+def test_the_search_for_a_quantile_does_not_resolve_the_tail_far_beyond_it(law, monkeypatch):
+    monkeypatch.setattr(effort, "TERMS", 2 * 10**6)
+    model = queue(0.9, law, 12)
     assert_close(float(model.wait_tail(float(model.wait_quantile(0.99)))), 0.01, rel=1e-8)
 
 

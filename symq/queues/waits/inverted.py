@@ -59,7 +59,7 @@ def tail(ar: Arithmetic, queue: Queue, sojourn: bool, t: sp.Expr) -> Numbers:
             return ar.number(2) ** ar.number(max(plan.bound, _FAR_BELOW_FLOATS + allowed.level)) + jumps
         if isinstance(ar, Floats) and plan.bound < _FAR_BELOW_FLOATS:
             return jumps.widened(ar.number(2) ** _FAR_BELOW_FLOATS)
-        return _to_accuracy(ar, plan, beside) + jumps
+        return _to_accuracy(ar, plan, max(beside, allowed.level)) + jumps
 
 
 @dataclass(frozen=True)
@@ -135,7 +135,7 @@ def _least(function: Callable[[int], float]) -> int:
 def _to_accuracy(ar: Arithmetic, plan: _Plan, beside: float) -> Numbers:
     """In floats if they will do, and otherwise in balls, going deeper until the value stands clear of its error.
 
-    It will be added to a number of the size 2**beside, against which its error is also measured.
+    It will be added to, or compared with, a number of the size 2**beside, against which its error also counts.
     """
     in_floats = isinstance(ar.plain, Floats)
     wanted = _FLOAT_BITS if in_floats else ar.plain.bits - 20
@@ -164,7 +164,7 @@ def _to_accuracy(ar: Arithmetic, plan: _Plan, beside: float) -> Numbers:
         depth = min(deeper, max(limit, depth + 1))
     raise PrecisionError(
         f"the tail would take over {int(limit / BITS_PER_DIGIT)} digits of inversion, counting those by which a heavy "
-        "tail lies below 1; ask for fewer digits or a shorter time"
+        "tail of the service time lies below 1; ask for fewer digits or a shorter time"
     )
 
 
