@@ -160,8 +160,8 @@ def _refined(ar: Arithmetic, problem: _Problem, times: Instants, cells: int, bud
                 return solution, cells, True
             # What stops falling is rounding. Above its usual size, it may yet be a layer that no cell has resolved.
             stalled = 3 if (gaps[-1] < -bits - 10)[missing].all() else 6
-            if len(gaps) > stalled and ((gaps[-1] > gaps[-1 - stalled] - 1) & (gaps[-1] < -bits))[missing].all():
-                return solution, cells >> stalled, True
+            if len(gaps) > stalled and (gaps[-1] > gaps[-1 - stalled] - 1)[missing].all():
+                return solution, cells >> stalled, bool((gaps[-1] < -bits)[missing].all())
         coarse = fine
     return solution, cells, False
 

@@ -19,6 +19,7 @@ from symq.quantities.nodes import Method
 from symq.quantities.quantity import Quantity, computed
 from symq.quantities.roots import find_root
 from symq.quantities.times import Instants
+from symq.quantities.tracking import sizes_and_errors
 from symq.queues import Queue
 from symq.transient import general
 from symq.transient.component import Component
@@ -29,6 +30,7 @@ from symq.transient.probabilities import STARTS, Start, limit
 _EQUATION = "the last t at which the distance of the idle probability from its limit equals the tolerance"
 _SPREAD = np.sort(np.arange(1, 257) * (math.sqrt(5) - 1) / 2 % 1)  # uneven, so that no period can hide between them
 _LADDER = np.concatenate([-(4.0 ** -np.arange(1, 14)), 4.0 ** -np.arange(1, 14)])
+_EARLIER = 2.0 ** -np.arange(0, 40, 2)
 _PASSES = 24
 
 
@@ -75,7 +77,7 @@ class _Distance:
         if self.method == "coupling":
             tail = component.numbers(ar, Curve.COUPLING_TAIL, "idle", times, floor)
             distance = tail * factor(component, self.start)._node.compute(ar)
-        elif component.on_mesh(curve, "idle") and not component.dual:
+        elif component.on_mesh(curve, "idle") and not component.dual and times.approx.min() > 0:
             distance = general.deviation(ar, self.start, component.rate, component.law, times, floor)
         else:
             distance = component.numbers(ar, curve, "idle", times) - limit(component, "busy")._node.compute(ar)
@@ -126,8 +128,11 @@ def _horizon(ar: Arithmetic, component: Component, tolerance: float, start: str,
         (below,) = np.nonzero((Fraction(tolerance) / 2 - tails).signs() > 0)
         if len(below):
             return float(times[below[0]]) * (4 if start == "fresh" else 1)
-        if np.isnan(tails.signs()[-1]):
-            raise PrecisionError("the coupling tail cannot be followed down to this tolerance; allow a larger one")
+        size, error = sizes_and_errors(tails[-1])
+        if not error < max(size - 10, math.log2(tolerance) - 4):
+            raise PrecisionError(
+                "the coupling tail cannot be followed down to this tolerance at this load; allow a larger one"
+            )
         times = times * 16
     raise PrecisionError("the idle probability is not yet within the tolerance at t = 1e100; allow a larger one")
 
@@ -143,7 +148,7 @@ def _last_crossing(ar: Arithmetic, distance: _Distance, horizon: float) -> tuple
     jumps = np.sort(atoms[0].approx()) if atoms else np.empty(0)  # the distance may peak or fall at these
     sides_of_jumps = np.outer(jumps[(jumps > 0) & (jumps < horizon)], [1 - 2e-11, 1 + 2e-11]).ravel()
     times = sizes = signs = np.empty(0)
-    parts, searched = [horizon * _SPREAD, horizon * 2.0 ** -np.arange(0, 40, 2), sides_of_jumps[-2_000:]], 0.0
+    parts, searched = [horizon * _SPREAD, horizon * _EARLIER, sides_of_jumps[-2_000:]], 0.0
     for step in range(_PASSES):
         new, slack = np.concatenate(parts), max(20 - 10 * step, 0)  # the first passes only find the place
         values = distance(ar, Instants(ar.number(new)), slack)
@@ -161,6 +166,8 @@ def _last_crossing(ar: Arithmetic, distance: _Distance, horizon: float) -> tuple
         peaks = peaks[times[peaks + 1] - times[peaks - 1] > 1e-6 * times[peaks]]
         parts = [times[i - 1] + (times[i + 1] - times[i - 1]) * _SPREAD[::16] for i in peaks[-8:]]
         if last < 0:
+            if (distance(ar, Instants(ar.zeros((1,)))) - 1).signs()[0] > 0:  # it fell before the first sample
+                parts.append(times[0] * _EARLIER)
             if not parts:
                 return ()
             continue

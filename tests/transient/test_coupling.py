@@ -88,6 +88,11 @@ def test_the_mesh_agrees_with_chains_and_sums(on_mesh, known, rate):
         assert_close(got.evaluate(), want, rel=1e-9)
 
 
+def test_a_crossing_long_before_the_rare_repairs_end():
+    queue = part(1e-20, Mixture([0.001, 0.999], [Deterministic(1e11), Exponential(rate=1000)]))
+    assert_close(float(settling_time(queue, 0.01, start="fresh")), math.log(111) / 1000, rel=1e-9)
+
+
 def test_cells_far_wider_than_a_repair_stay_stable():
     on_mesh, exact = (coupling_tail(part(50, law), 2000) for law in (Weibull(1, 1), Exponential(rate=1)))
     assert_close(float(on_mesh), exact, rel=1e-9)
