@@ -23,7 +23,7 @@ from symq.quantities.quantity import Quantity, formula
 from symq.queues.queue import MEASURES, Queue
 from symq.sizing import UnreachableTarget
 
-RESAMPLES = 100_000
+RESAMPLES = 50_000
 DRAWN_TIMES = 100_000_000
 
 Measure = Callable[[Any], Any]

@@ -19,7 +19,7 @@ from symq.io.reader.numerals import Numeral
 from symq.io.reader.options import Reading, listed, quoted
 from symq.io.reader.splitting import Row
 
-UNPACKED_BYTES = 500_000_000
+UNPACKED_BYTES = 200_000_000
 SHEET_ROWS = 1_048_576
 _BATCH = 1_000
 
