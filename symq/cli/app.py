@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gc
+import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -13,10 +14,10 @@ import typer
 
 import symq
 from symq.errors import InvalidInput, SymqError
-from symq.io.terminal import printable
+from symq.io.terminal import printable, wrap
 
 COMMANDS = ("solve", "derive", "truncate", "taylor", "availability", "compare", "size", "sweep", "fit", "verify")
-DONE, BAD_INPUT, NO_METHOD, INTERRUPTED = 0, 2, 3, 130
+DONE, BAD_INPUT, NO_METHOD, INTERRUPTED, CLOSED_PIPE = 0, 2, 3, 130, 141
 
 
 def _version(asked: bool) -> None:
@@ -79,14 +80,21 @@ def _run(arguments: list[str]) -> int:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
             app = build(arguments[:1] if arguments[0] in COMMANDS else COMMANDS)
-            return int(app(arguments, prog_name="symq", standalone_mode=False) or DONE)
+            status = int(app(arguments, prog_name="symq", standalone_mode=False) or DONE)
+            print(end="", flush=True)
+            return status
     except SymqError as error:
         tell(f"error: {error}")
         return BAD_INPUT if isinstance(error, InvalidInput) else NO_METHOD
     except typer.Abort:
         return INTERRUPTED
-    except BrokenPipeError:
-        return DONE
+    except (BrokenPipeError, SystemExit):  # Typer meets a closed pipe by exiting with 1, which here means refuted
+        _drop_output()
+        return CLOSED_PIPE
+    except OSError as error:
+        tell(f"error: cannot write the output: {error.strerror}")
+        _drop_output()
+        return BAD_INPUT
     except Exception as error:
         if not hasattr(error, "format_message"):  # Typer does not export the class of its usage errors
             raise
@@ -94,7 +102,12 @@ def _run(arguments: list[str]) -> int:
         return BAD_INPUT
 
 
+def _drop_output() -> None:
+    """Or Python would try to write it again at exit, and complain."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 def tell(message: Any) -> None:
-    """One line on standard error."""
-    line = " ".join(str(message).split())
-    print(f"symq: {printable(line)}", file=sys.stderr)
+    """One line on standard error, which a terminal gets in pieces that fit."""
+    line = printable(" ".join(f"symq: {message}".split()))
+    print(*(wrap(line, "  ") if sys.stderr.isatty() else [line]), sep="\n", file=sys.stderr)
