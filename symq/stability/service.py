@@ -43,8 +43,9 @@ _CRAMER = Requirement(
     N, sp.oo, "N < ∞", grants=("M", "C1"), meaning="an exponential moment of the time between arrivals"
 )
 _CLOSE = Requirement(W0, a / (a + mu), "W0 < a/(a + μ)", grants=("C1",), small=True)
+# As δ < μ, W* is finite exactly when G* is, and G* needs no search for crossings.
 _LIGHT_TAIL = Requirement(
-    W_star, sp.oo, "W* < ∞", grants=("C1", "B"), meaning="an exponential moment of the service time"
+    G_star, sp.oo, "W* < ∞", grants=("C1", "B"), meaning="an exponential moment of the service time"
 )
 
 STRONG = Theorem(
