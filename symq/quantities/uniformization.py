@@ -14,6 +14,7 @@ from symq.quantities.arithmetics.float_kernels import ROUNDOFF, TINY, rounding
 from symq.quantities.arithmetics.floats import Floats
 from symq.quantities.matrices import exponential, orbit
 from symq.quantities.matrix_polynomials import polynomials
+from symq.quantities.quadrature import in_flint
 
 MOST_JUMPS = 10**15
 _GROUP = 8
@@ -26,6 +27,10 @@ def propagate(ar: Arithmetic, row: Numbers, generator: Numbers, columns: Numbers
     The generator may lose mass. Time is counted in mean jumps of the uniformized chain. The whole jumps are taken by
     powers of one matrix, and the rest by a Poisson series, which all the times share.
     """
+    return in_flint(ar, _propagated, row, generator, columns, times)
+
+
+def _propagated(ar: Arithmetic, row: Numbers, generator: Numbers, columns: Numbers, times: Numbers) -> Numbers:
     size = len(row)
     fastest = float(generator[np.arange(size), np.arange(size)].log2().max())
     rate = Fraction(2) ** math.ceil(fastest + 0.2)
