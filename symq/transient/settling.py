@@ -121,9 +121,14 @@ def _horizon(ar: Arithmetic, component: Component, tolerance: float, start: str,
     """A time from which the distance is surely within the tolerance."""
     if component.dual and method == "exact":  # the distance is below exp(-λt)
         return (2 + max(-math.log(tolerance), 0)) / float(ar.value(component.rate))
+    if start != "fresh":
+        tolerance /= max(float(factor(component, start)._node.compute(ar).approx()), tolerance / 4)
     # After a fresh start the distance at 4t is at most P(S > 2t) + P(τ > 2t), and both are below P(τ > t) if t ≥ E[S].
-    times = float(ar.number(component.law._moment(1)).approx()) * 2.0 ** np.arange(4)
-    while times[-1] < 1e100:
+    mean, done = float(ar.number(component.law._moment(1)).approx()), 0
+    while mean * 2.0**done < 1e100:
+        # A heavy tail may take hundreds of doublings, and one mesh serves many of them as cheaply as the last.
+        count = 4 if component.phases else min(max(done // 2, 4), 64)
+        times, done = mean * 2.0 ** np.arange(done, done + count), done + count
         tails = component.numbers(ar, Curve.COUPLING_TAIL, "idle", Instants(ar.number(times)), tolerance * 2**24)
         (below,) = np.nonzero((Fraction(tolerance) / 2 - tails).signs() > 0)
         if len(below):
@@ -133,7 +138,6 @@ def _horizon(ar: Arithmetic, component: Component, tolerance: float, start: str,
             raise PrecisionError(
                 "the coupling tail cannot be followed down to this tolerance at this load; allow a larger one"
             )
-        times = times * 16
     raise PrecisionError("the idle probability is not yet within the tolerance at t = 1e100; allow a larger one")
 
 
