@@ -91,27 +91,27 @@ def _root(ar: Arithmetic, queue: Queue, time: Time, share: sp.Expr, floor: sp.Ex
         ratio = _tail(queue, time, _rational(t))._node.compute(ar) / share
         return ratio.log() if ratio.signs() == 1 else ratio - 1  # a logarithm makes most tails nearly straight
 
-    ends = None if isinstance(ar, Floats) else _around_float(ar, queue, time, share, floor)
+    near = None if isinstance(ar, Floats) else _in_floats(ar, queue, time, share, floor)
     with effort(ar, level=float(ar.number(share).log2())):
-        if ends is None or gap(ar, ends[0]).signs() != 1 or gap(ar, ends[1]).signs() != -1:
+        if near is None:
             ends = _bracket(ar, gap, floor, _guess(ar, queue, time, share))
+        else:
+            ends = ar.number(near * (1 - _BESIDE)).midpoint(), ar.number(near * (1 + _BESIDE)).midpoint()
+            if gap(ar, ends[0]).signs() != 1 or gap(ar, ends[1]).signs() != -1:
+                ends = _bracket(ar, gap, floor, float(ends[1].log2()))
         root = find_root(ar, gap, *ends, equation=_EQUATION.format(time, share))
     return root.widened(root * Fraction(2, 2**ar.bits))  # the tail was taken at rounded times
 
 
-def _around_float(
-    ar: Arithmetic, queue: Queue, time: Time, share: sp.Expr, floor: sp.Expr
-) -> tuple[Numbers, Numbers] | None:
-    """Two times just beside the root in floats. At a high precision, each further octave of times is costly."""
+def _in_floats(ar: Arithmetic, queue: Queue, time: Time, share: sp.Expr, floor: sp.Expr) -> sp.Rational | None:
+    """That root in floats, to start from. At a high precision, each further octave of times is costly."""
     try:
         with Floats() as floats:
-            near = _rational(_root(floats, ar.at_point(queue), time, ar.value(share), floor))
+            return _rational(_root(floats, ar.at_point(queue), time, ar.value(share), floor))
     except TooSharp:
         raise
     except (PrecisionError, Unresolved, FloatingPointError):
         return None
-    low, high = (ar.number(near * (1 + side * _BESIDE)).midpoint() for side in (-1, 1))
-    return (low, high) if (low - floor).signs() == 1 else None
 
 
 def _side(ar: Arithmetic, tail: Quantity, share: sp.Expr, *, smooth: bool) -> int:

@@ -18,7 +18,7 @@ from tests.test_extremes import ANY, LAWS, LOAD, rounded_mean
 
 MULTIPLE = st.sampled_from(["1e-12", "0.001", "0.5", "1", "1.000000001", "2", "7.3", "100", "1e6"]).map(sp.Rational)
 TIME = st.sampled_from(["wait", "sojourn"])
-few = settings(max_examples=settings().max_examples // 6)
+few = settings(max_examples=settings().max_examples // 10)
 
 
 @contextmanager

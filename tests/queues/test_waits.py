@@ -7,6 +7,7 @@ import pytest
 import sympy as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import special
 
 from symq import (
     Deterministic,
@@ -343,3 +344,9 @@ def test_a_tail_too_sharp_for_the_limit_on_work_is_refused(monkeypatch):
     monkeypatch.setattr(effort, "TERMS", 10**5)
     with pytest.raises(PrecisionError, match="limit on the work of inversion"):
         float(queue(1, Uniform(1, 1.000001), 12).wait_quantile(0.999999999999))
+
+
+def test_a_quantile_that_floats_find_only_roughly_is_sought_from_there(monkeypatch):
+    monkeypatch.setattr(effort, "TERMS", 5 * 10**6)
+    alone = np.exp(18 + 6 * special.ndtri(1e-9))  # at this load, hardly anyone waits
+    assert_close(float(queue(2e-28, LogNormal(18, 6)).sojourn_quantile(1e-9)), alone, rel=1e-9)
