@@ -11,8 +11,6 @@ from symq.io.reader import columns, delimited, sources, times, workbooks
 from symq.io.reader.options import Reading
 from symq.laws import Empirical
 
-__all__ = ["read_law"]
-
 
 def read_law(
     path: str | os.PathLike[str],

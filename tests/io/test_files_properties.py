@@ -138,7 +138,6 @@ ODD_ROWS = [
 ]
 
 
-@MORE
 @given(st.lists(st.tuples(st.integers(250, 700), st.sampled_from(ODD_ROWS)), max_size=2), st.sampled_from(",;\t"))
 def test_blocks_read_as_single_rows_do(oddities, delimiter):
     """Everything before a file's last quote is read row by row."""
@@ -184,6 +183,16 @@ OPTIONS = st.fixed_dictionaries(
 def test_any_file_gives_a_law_or_a_clear_error(data, options):
     with suppress(InvalidInput):
         assert (read(data, **options)._numbers >= 0).all()
+
+
+@given(MILLISECONDS, st.sampled_from(SPELLINGS), OPTIONS, st.data())
+def test_a_damaged_file_gives_a_law_or_a_clear_error(milliseconds, spell, options, data):
+    content = bytearray(data.draw(saved([spell(ms) for ms in milliseconds]))[0])
+    for piece in data.draw(st.lists(st.sampled_from(["", *PIECES]), min_size=1, max_size=3)):
+        start = data.draw(st.integers(0, len(content)))
+        content[start : start + data.draw(st.integers(0, 3))] = piece.encode()
+    with suppress(InvalidInput):
+        assert (read(bytes(content), **options)._numbers >= 0).all()
 
 
 @given(st.data())

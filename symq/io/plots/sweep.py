@@ -12,8 +12,6 @@ from symq.errors import InvalidInput
 from symq.io import grammar
 from symq.io.plots import style
 
-__all__ = ["sweep"]
-
 CURVES = 28
 _DASHES = ("-", "--", ":", "-.")
 _TAILS = ("blocking_probability", "probability", "tail", "wait_tail", "sojourn_tail")

@@ -13,8 +13,6 @@ from symq.quantities.expansions import Expansion
 from symq.quantities.inputs import spell
 from symq.quantities.symbols import require_numbers
 
-__all__ = ["taylor_error", "taylor_polynomial"]
-
 _POINTS = 40  # an even number leaves out the centre, where the error is zero
 
 
