@@ -17,7 +17,7 @@ from symq import limits
 from symq.chains import MarkovChain
 from symq.laws import Law
 from symq.laws.counts import from_ratios
-from symq.quantities.arithmetics import Arithmetic, Numbers
+from symq.quantities.arithmetics import Arithmetic, Numbers, Unresolved
 from symq.quantities.quantity import computed
 from symq.queues.sigma import service_rate
 from symq.queues.takacs import from_binomial_moments
@@ -123,6 +123,8 @@ def _by_events(ar: Arithmetic, servers: int, weights: Weights, starts: Starts, *
         at_least = ar.concatenate([below, above[None]]).tail_sums().padded(servers + 1)[:, None] * rest[:, None]
         # What is at j or above may yet end at any state up to j. It is dropped once that cannot matter to any.
         allowed = (result.cumsum() if summed else result).point_log2() - ar.bits - 4
+        if np.isnan(allowed).any():  # the counts are past what floats can hold, and the test would never be met
+            raise Unresolved
         matters = (at_least.point_log2() > np.minimum.accumulate(allowed)).reshape(servers + 1, -1).any(axis=1)
         kept = int(np.flatnonzero(matters).max(initial=0)) + 1
         if (at_least[np.maximum(states, 1)].point_log2() <= allowed).all():

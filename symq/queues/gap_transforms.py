@@ -18,6 +18,7 @@ from symq.laws.discrete import Discrete
 from symq.laws.gamma import GammaFamily
 from symq.quantities.arithmetics import Arithmetic, Numbers
 from symq.quantities.matrices import blocks, exponential, occupation_times
+from symq.quantities.quadrature import in_flint
 from symq.quantities.uniformization import MOST_JUMPS, summed
 
 PHASES = 8
@@ -72,7 +73,7 @@ def _of_part(law: Any, rate: Numbers, rows: Numbers, step: Numbers, leaks: Numbe
 
 def _summed(rows: Numbers, step: Numbers, events: Numbers, weights: Numbers) -> Numbers:
     limits.check(events.approx().max(), MOST_JUMPS, "the longest time between arrivals times the fastest service rate")
-    return summed(step.ar, rows, step, events, weights)
+    return in_flint(step.ar, summed, rows, step, events, weights)
 
 
 def _transitions(step: Numbers, events: Numbers) -> Numbers:

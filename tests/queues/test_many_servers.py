@@ -199,6 +199,11 @@ def test_a_root_far_below_one_minus_the_load():
     assert_close(float(Queue(arrivals=Pareto(1.02, 1), service=Exponential(mean=50)).mean_wait()), 1 / z, rel=1e-9)
 
 
+def test_a_grid_with_a_point_whose_counts_floats_cannot_hold():
+    wait = Queue(arrivals=Uniform(lam, 2 * lam), service=UNIT, capacity=13).wait_probability()
+    assert_close(wait.evaluate({lam: [1e18, 1]}), [0, float(wait.subs({lam: 1}))])
+
+
 def test_evaluate_over_a_grid():
     wait = Queue(arrivals=Gamma(1.5, mean=1 / lam), service=UNIT, servers=4).mean_wait()
     rates = np.array([1e-3, 0.5, 2, 3.9, 3.999999])
