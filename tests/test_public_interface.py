@@ -19,12 +19,15 @@ PINNED = set(Path(__file__).with_name("public_interface.txt").read_text("utf-8")
 MODULES = ["plots", "sensitivity", "sizing", "stability", "testing", "transient", "truncation"]
 MD1 = "--arrival-rate 0.5 --service det(1)"
 RUNS = {
-    "solve": f"{MD1} --capacity 3 --wait-tail 1 --sensitivity",
+    "solve": f"{MD1} --capacity 3 --wait-tail 1 --sensitivity; "
+    "--arrival-rate 0.01 --service-file {file} --capacity 9 --bootstrap --resamples 40; "
+    f"{MD1} --certify",
     "derive": f"mean_wait {MD1}",
     "truncate": f"{MD1} --tolerance 0.01",
-    "taylor": "blocking_probability --arrival-rate 1 --service det(x) --capacity 3 --at 1 --order 1 --radius 0.1",
+    "taylor": "throughput --arrival-rate 1 --service det(x) --capacity 3 --at 1 --order 1 --radius 0.1 --certify",
     "availability": "--failure-rate 0.5 --repair erlang(2,mean=1) --tolerance 0.01",
-    "compare": "--arrivals erlang(2,mean=4) --service exp(rate=1) --beta 1.1",
+    "compare": "--arrivals erlang(2,mean=4) --service exp(rate=1) --beta 1.1; "
+    "--arrivals det(1) --service mixture([0.999999,0.000001],[exp(rate=4),det(0.25)]) --beta 1.3 --a 1",
     "size": f"capacity {MD1} --blocking 0.01",
     "sweep": f"mean_wait {MD1} --over capacity=1,2",
     "fit": "{file} --family gamma",
@@ -54,10 +57,10 @@ def members(name, item):
         item in (symq.Queue, symq.Quantity, symq.MarkovChain) or issubclass(item, symq.Law)
     ):
         yield name + signature(item.__init__)
-    if item is symq.Law or not issubclass(item, symq.Law):
-        for member, value in inspect.getmembers(item):
-            if not member.startswith("_") and not hasattr(tuple, member):
-                yield f"{name}.{member}" + (signature(value) if inspect.isfunction(value) else "")
+    inherited = symq.Law if item is not symq.Law and issubclass(item, symq.Law) else tuple
+    for member, value in inspect.getmembers(item):
+        if not member.startswith("_") and not hasattr(inherited, member):
+            yield f"{name}.{member}" + (signature(value) if inspect.isfunction(value) else "")
 
 
 def python_lines():
@@ -82,9 +85,12 @@ def key_lines(prefix, value):
 
 def json_lines(run, folder, command):
     (folder / "times.txt").write_text("\n".join(str(1 + n * n % 17) for n in range(30)))
-    outcome = run(command, *shlex.split(RUNS[command].format(file=(folder / "times.txt").as_posix())), "--json")
-    assert outcome.status == 0, outcome.err
-    return set(key_lines(f"json {command} ", outcome.json))
+    lines = set()
+    for arguments in RUNS[command].format(file=(folder / "times.txt").as_posix()).split("; "):
+        outcome = run(command, *shlex.split(arguments), "--json")
+        assert outcome.status == 0, outcome.err
+        lines.update(key_lines(f"json {command} ", outcome.json))
+    return lines
 
 
 def pinned(prefix):

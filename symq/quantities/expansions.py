@@ -114,9 +114,6 @@ class Expansion:
     def _bound(self, value: Quantity, method: str, constants: dict[str, Quantity]) -> Bound:
         return Bound(value=value, method=method, norm="l1" if self.quantity.shape else "absolute", constants=constants)
 
-    def _require_numbers(self, purpose: str) -> None:
-        require_numbers(purpose, self.coefficients)
-
     # Display
 
     def _text(self, digits: int, *, latex: bool = False) -> str:

@@ -145,7 +145,6 @@ def _accurate(constant: sp.Expr, bits: int, working_bits: int) -> Any:
     from symq.quantities.arithmetics.balls import Balls  # which builds on this module
 
     with Balls(working_bits) as ar:
-        ball: Any = ar.number(constant)
-        found = ball.entries[()]
+        found = ar.ball(constant)
         is_good = found.is_finite() and found.rel_accuracy_bits() > bits and abs(found.mid().man_exp()[1]) < 2**300
         return found if is_good else None

@@ -41,6 +41,19 @@ def orbit(ar: Arithmetic, row: Numbers, matrix: Numbers, count: int) -> Numbers:
     return rows
 
 
+def orbit_at(ar: Arithmetic, row: Numbers, matrix: Numbers, exponents: np.ndarray) -> Numbers:
+    """row·matrix**n for each of these n, however large."""
+    top = int(exponents.max())
+    if top < max(top.bit_length(), 4) * len(exponents):
+        return orbit(ar, row, matrix, top + 1)[exponents]
+    rows = row.broadcast_to((len(exponents), len(row)))
+    for bit in range(top.bit_length()):
+        matrix = matrix @ matrix if bit else matrix
+        if (odd := (exponents >> bit) % 2 == 1).any():
+            rows = ar.where(np.broadcast_to(odd[:, None], rows.shape), rows @ matrix, rows)
+    return rows
+
+
 def exponential(ar: Arithmetic, matrix: Numbers) -> Numbers:
     """exp(matrix) for a matrix with no negative entry, each entry to relative accuracy.
 

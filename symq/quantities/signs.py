@@ -1,8 +1,5 @@
 """The exact sign of a constant expression."""
 
-import math
-from typing import Any
-
 import sympy as sp
 
 from symq.errors import InvalidInput, NoClosedForm, PrecisionError
@@ -23,11 +20,10 @@ def exact_sign(expr: sp.Expr) -> int:
 
     for bits in (64, 512, 16_384):
         with Balls(bits, proves=True) as ar:
-            ball: Any = ar.number(expr)
-            found = float(ball.signs())
-        if not math.isnan(found):
-            return int(found)
-    if not abs(ball.entries[()]) < 1:
+            ball = ar.ball(expr)
+        if ball > 0 or ball < 0 or ball.is_zero():
+            return int(ball > 0) - int(ball < 0)
+    if not abs(ball) < 1:
         raise InvalidInput("an expression in the parameters is undefined, not real, or too large to evaluate")
     if sp.expand(sp.expand_log(sp.expand_func(expr), factor=True)) == 0:
         return 0

@@ -58,6 +58,12 @@ def names(symbols: Iterable[sp.Symbol]) -> str:
     return ", ".join(sorted({symbol.name for symbol in symbols}))
 
 
+def fresh(name: str, *others: Any, **assumptions: bool) -> sp.Symbol:
+    """A symbol for a formula's own variable. It is a Dummy if one of the others holds a symbol of this name."""
+    taken = any(symbol.name == name for symbol in symbols_in(others))
+    return (sp.Dummy if taken else sp.Symbol)(name, **assumptions)
+
+
 def require_numbers(purpose: str, *items: Any) -> None:
     """Refuse expressions, models or quantities that still hold symbols."""
     if symbols := symbols_in(items):

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from symq.quantities.arithmetics import Arithmetic, Numbers, balls
 from symq.quantities.arithmetics.balls import Balls
@@ -51,6 +53,17 @@ def _mirror(ar: Arithmetic, bits: int) -> Arithmetic:
         wider = Balls(bits, proves=ar.proves)
     wider.point = ar.point
     return wider
+
+
+def centre(number: Numbers) -> sp.Rational:
+    """The midpoint of a positive number, exactly: a queue takes only exact parameters."""
+    scale, total = Fraction(2) ** math.floor(number.log2()), Fraction(0)
+    rest = (number.midpoint() / scale).midpoint()
+    for _ in range(number.ar.bits // 50 + 1):
+        head = float(rest.approx())
+        total += Fraction(head) * scale
+        rest, scale = ((rest - head) * 2**50).midpoint(), scale / 2**50
+    return sp.Rational(total.numerator, total.denominator)
 
 
 def brought_back(ar: Arithmetic, numbers: Any) -> Numbers:

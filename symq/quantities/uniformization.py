@@ -12,7 +12,7 @@ from symq import limits
 from symq.quantities.arithmetics import Arithmetic, Numbers, Unresolved
 from symq.quantities.arithmetics.float_kernels import ROUNDOFF, TINY, rounding
 from symq.quantities.arithmetics.floats import Floats
-from symq.quantities.matrices import exponential, orbit
+from symq.quantities.matrices import exponential, orbit, orbit_at
 from symq.quantities.matrix_polynomials import polynomials
 from symq.quantities.quadrature import in_flint
 
@@ -49,7 +49,7 @@ def _propagated(ar: Arithmetic, row: Numbers, generator: Numbers, columns: Numbe
     count = _GROUP * math.ceil((2 * reach + ar.bits / 2) / _GROUP)
     while True:
         if distinct[-1]:
-            rows = _powers(ar, row, _unit_step(ar, jump, count), distinct)
+            rows = orbit_at(ar, row, _unit_step(ar, jump, count), distinct)
             reached = ar.stack([orbit(ar, column, jump.T, count) for column in columns.T]).reshape((-1, size))
             terms = (rows @ reached.T).reshape((len(rows), -1, count)).transpose((2, 0, 1))[:, which]
         else:
@@ -159,16 +159,3 @@ def _unit_step(ar: Arithmetic, jump: Numbers, count: int) -> Numbers:
     one = ar.number(1)
     total = polynomials(ar.identity(len(jump)), jump, _exponential_terms(ar, one, count)[None])[0]
     return total.widened(_remainder(ar, jump, one, count)) / one.exp()
-
-
-def _powers(ar: Arithmetic, row: Numbers, matrix: Numbers, exponents: np.ndarray) -> Numbers:
-    """row·matrix**n for each of these rising n."""
-    if exponents[-1] < 4 * len(exponents):
-        return orbit(ar, row, matrix, int(exponents[-1]) + 1)[exponents]
-    rows = row.broadcast_to((len(exponents), len(row)))
-    for bit in range(int(exponents[-1]).bit_length()):
-        matrix = matrix @ matrix if bit else matrix
-        odd = (exponents >> bit) % 2 == 1
-        if odd.any():
-            rows = ar.where(np.broadcast_to(odd[:, None], rows.shape), rows @ matrix, rows)
-    return rows

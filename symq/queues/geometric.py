@@ -8,7 +8,7 @@ import numpy as np
 
 from symq.caching import cached_property
 from symq.quantities.arithmetics import Numbers
-from symq.quantities.matrices import orbit
+from symq.quantities.matrices import orbit_at
 
 
 @dataclass(frozen=True)
@@ -58,11 +58,4 @@ class MatrixGeometric:
 
     def _rows(self, exponents: np.ndarray) -> Numbers:
         """start·ratioⁿ for each n."""
-        ar, top = self.start.ar, int(exponents.max())
-        if top < len(exponents) * top.bit_length():
-            return orbit(ar, self.start, self.ratio, top + 1)[exponents]
-        rows, square = self.start.broadcast_to((len(exponents), len(self.start))), self.ratio
-        for bit in range(top.bit_length()):
-            rows = ar.where(np.broadcast_to((exponents >> bit & 1)[:, None], rows.shape), rows @ square, rows)
-            square = square @ square
-        return rows
+        return orbit_at(self.start.ar, self.start, self.ratio, exponents)

@@ -19,7 +19,7 @@ from symq.quantities.arithmetics.floats import Floats
 from symq.quantities.arithmetics.objects import vector
 from symq.quantities.models import Model
 from symq.quantities.nodes import Method, Node
-from symq.quantities.symbols import substitute
+from symq.quantities.symbols import fresh, substitute
 from symq.quantities.times import Instants, Times
 from symq.queues import Queue
 from symq.queues.queue import require_queue
@@ -163,7 +163,6 @@ class CurveAt(Node):
         """p(λ, t) = ∫ μ·exp(-λu)·S(u) du up to t, which is all that has a formula for a general law."""
         if self.curve not in (Curve.NO_ARRIVAL, Curve.TAIL_OF_ORDER_0):
             raise NoClosedForm(f"no closed form for this law: it follows from {general.DEFINITION}")
-        law, taken = self.component.law, {symbol.name for symbol in self.free_symbols}
-        u = (sp.Dummy if "u" in taken else sp.Symbol)("u", positive=True)
+        law, u = self.component.law, fresh("u", self, positive=True)
         ended = sp.Integral(sp.exp(-self.component.rate * u) * law.survival(u).expr, (u, 0, time)) / law._moment(1)
         return ended if self.curve is Curve.NO_ARRIVAL else 1 - ended

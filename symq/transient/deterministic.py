@@ -12,6 +12,7 @@ from symq.errors import NoClosedForm
 from symq.laws.counts import from_ratios
 from symq.quantities.arithmetics import Arithmetic, Numbers
 from symq.quantities.formulas import Formula
+from symq.quantities.symbols import fresh
 from symq.quantities.times import Instants
 from symq.transient.curves import Curve
 
@@ -85,8 +86,7 @@ def closed_form(curve: Curve, rate: sp.Expr, d: sp.Expr, t: sp.Expr) -> sp.Expr:
 
 def _sum(rate: sp.Expr, d: sp.Expr, t: sp.Expr) -> sp.Expr:
     """P0: n repairs are over, and the time left beside them holds exactly n failures."""
-    taken = {symbol.name for part in (rate, d, t) for symbol in part.free_symbols}
-    n = (sp.Dummy if "n" in taken else sp.Symbol)("n", integer=True, nonnegative=True)
+    n = fresh("n", rate, d, t, integer=True, nonnegative=True)
     term, last = (rate * (t - n * d)) ** n * sp.exp(-rate * (t - n * d)) / sp.factorial(n), sp.floor(t / d)
     if last.is_Integer and last <= _WRITTEN_OUT:
         return sp.Add(*(term.subs(n, i) for i in range(last + 1)))

@@ -165,6 +165,11 @@ class Balls(PrecisionArithmetic):
     def _scalar(self, numerator: int, denominator: int) -> arb:
         return arb(numerator) if denominator == 1 else arb(fmpq(numerator, denominator))
 
+    def ball(self, value: Any) -> arb:
+        """One number as FLINT's own, for code that works on bare balls."""
+        number: Any = self.number(value)
+        return number.entries[()]
+
     def binary(self, values: np.ndarray) -> Numbers:
         return BallNumbers(self, apply(arb, values))
 
