@@ -103,14 +103,14 @@ def _date_column(table: Table) -> int | None:
     return dates[0] if len(dates) == 1 else None
 
 
-def _plain_cells(block: Block, width: int, position: int, label: int) -> list[str] | None:
-    """The cells at this position, if each is there and tidy, and no row can be a comment, a total or cut wrongly."""
+def _plain_cells(block: Block, width: int, position: int, label: int, name: str | None) -> list[str] | None:
+    """The cells at this position, if each is there and tidy, and no row can be a comment, a total or the header."""
     if position >= width or (columns := block.columns(width)) is None:
         return None
-    if block.data.translate(None, b"0123456789.e-,;\n") or b"--" in block.data:  # more than plain numbers
+    if block.data.translate(None, b"0123456789.-,;\n") or b"--" in block.data:  # more than plain numbers
         if may_hold_comment(columns[0]) or (width > 1 and _LATER_SUMMARY.search("\n".join(["", *columns[label]]))):
             return None
-        if not numerals.are_tidy(columns[position]):
+        if name in columns[position] or not numerals.are_tidy(columns[position]):
             return None
     return columns[position] if all(columns[position]) else None
 
@@ -130,7 +130,7 @@ def _cells(table: Table, reading: Reading, start: int, position: int, names: lis
         for part in chain(table.head[start:], table.rest):
             if not isinstance(part, Block):
                 yield part
-            elif date_at is None and (found := _plain_cells(part, width, position, label)) and name not in found:
+            elif date_at is None and (found := _plain_cells(part, width, position, label, name)):
                 cells.extend(found)
                 lines.frombytes(np.arange(part.first_line, part.first_line + len(found), dtype="l").tobytes())
             else:

@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from contextlib import suppress
 from decimal import Context, Decimal
 from fractions import Fraction
-from itertools import chain
 
 import numpy as np
 
@@ -117,7 +116,7 @@ def bare_numbers(column: Column) -> tuple[list[str], np.ndarray] | None:
 
 def _are_plain(column: Column) -> bool:
     """Whether Python reads the cells as they are meant, if it reads them at all."""
-    text = "\n".join(chain([""], column.cells, [""])).encode()
+    text = b"\n%b\n" % "\n".join(column.cells).encode()
     if column.reading.decimal == "comma" or text.translate(None, _PLAIN):
         return False
     ends = np.flatnonzero(np.frombuffer(text, np.uint8) == ord("\n"))
