@@ -56,8 +56,8 @@ def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
         return base**exponent
     if not (exponent.is_Integer and abs(exponent.p) <= 100) and _is_wild(sp.Pow, base, exponent):
         return Held(Held(base) ** Held(exponent))
-    if exponent.has(sp.log):  # the base may hold an exponential
-        exponent = _multiples_held(exponent)
+    if exponent.has(sp.log) and base.has(sp.exp, sp.E):  # which would bypass `_exponential`
+        return guarded_call(sp.exp, exponent) if base is sp.E else Held(base) ** exponent
     if isinstance(rational := exponent.as_coeff_Add()[0], sp.Rational) and rational:
         bits = sum((abs(atom.p) * atom.q).bit_length() for atom in base.atoms(sp.Rational))
         if bits * max(abs(rational.p), rational.q) > 10_000 and (rational.q > 1 or abs(rational.p) > 2):
@@ -126,9 +126,13 @@ def _is_wild(function: Any, *args: sp.Expr) -> bool:
     call = function(*args, evaluate=False)
     if is_long(call) or not all(map(is_tame, (*args, call))):
         return True
+    if any(abs(_accurate(arg, 32, 128).mid().man_exp()[1]) > 16_384 for arg in args):  # SymPy may round it to a whole
+        return True
     if function is sp.Pow:
         return call.has(sp.log) and call.has(sp.exp, sp.E)
-    return bool(args[0] < 0 if function in _EXPANDING else function in (sp.erf, sp.erfc) and abs(args[0]) > 10**100)
+    if function in _EXPANDING:  # SymPy would try to prove that an irrational argument is no pole
+        return not args[0].is_Rational or args[0].p < 0
+    return function in (sp.erf, sp.erfc) and bool(abs(args[0]) > 10**100)
 
 
 def _is_short(value: sp.Expr) -> bool:
