@@ -11,8 +11,9 @@ from typing import Any
 import sympy as sp
 
 from symq import limits
-from symq.errors import UnsupportedModel
-from symq.laws import Empirical, Law, LogNormal, Mixture, PhaseType
+from symq.errors import InvalidInput, UnsupportedModel
+from symq.laws import Empirical, Law, PhaseType
+from symq.laws.scaling import scaled
 from symq.quantities import views
 from symq.quantities.bound import Bound
 from symq.quantities.expansions import Expansion
@@ -31,7 +32,6 @@ _FACTOR = sp.Dummy("factor", positive=True, dummy_index=1)
 _MEASURES = tuple(name for name in MEASURES if name != "load")
 _TIME_POWER = {"throughput": -1, "mean_wait": 1, "mean_sojourn": 1}
 """The power of time in the unit of each measure that has one."""
-_FIELD_POWER = {"rate": -1, "rates": -1, "generator": -1, "value": 1, "low": 1, "high": 1, "scale": 1}
 
 
 def elasticities(queue: Queue) -> dict[str, dict[str, Quantity | None]]:
@@ -54,10 +54,10 @@ def elasticities(queue: Queue) -> dict[str, dict[str, Quantity | None]]:
     limits.check(len(varied), PARAMETERS, "the number of parameters for elasticities")
 
     # Slower service is the same as faster arrivals on a slower clock, so either law can stand for the other.
-    if (arrivals := _stretched(queue.arrivals, 1 / _FACTOR)) is not None:
-        busier, clocks = queue._replace(arrivals=arrivals), (0, 1)
-    else:
-        busier, clocks = queue._replace(service=_stretched(queue.service, _FACTOR)), (-1, 0)
+    try:
+        busier, clocks = queue._replace(arrivals=scaled(queue.arrivals, 1 / _FACTOR)), (0, 1)
+    except InvalidInput:  # measured times hold no symbol
+        busier, clocks = queue._replace(service=scaled(queue.service, _FACTOR)), (-1, 0)
     stretches = zip(("arrival_rate", "mean_service_time"), clocks, strict=True)
     found = {name: _elasticities(busier, measures, clock) for name, clock in stretches}
     return found | {name: _elasticities(changed, measures, 0) for name, changed in varied.items()}
@@ -71,28 +71,11 @@ def _is_positive_and_finite(measure: Quantity) -> bool:
 def _elasticities(queue: Queue, measures: list[str], clock: int) -> dict[str, Quantity | None]:
     """In the factor, at 1. The measures go in one array, so that one run of the algorithm serves them all."""
     try:
-        scaled = [getattr(queue, name)() * _FACTOR ** (clock * _TIME_POWER.get(name, 0)) for name in measures]
+        values = [getattr(queue, name)() * _FACTOR ** (clock * _TIME_POWER.get(name, 0)) for name in measures]
     except UnsupportedModel:
         return dict.fromkeys(_MEASURES)
-    slopes = Quantity([*scaled, _FACTOR]).log().taylor(_FACTOR, 1, 1).coefficients[1]
+    slopes = Quantity([*values, _FACTOR]).log().taylor(_FACTOR, 1, 1).coefficients[1]
     return {name: slopes[measures.index(name)] if name in measures else None for name in _MEASURES}
-
-
-def _stretched(law: Law, factor: sp.Expr) -> Law | None:
-    """The law of factor·S, or None for measured times, which hold no symbol."""
-    if isinstance(law, Empirical):
-        return None
-    if isinstance(law, LogNormal):
-        return law._replace(mu=law.mu + sp.log(factor))
-    if isinstance(law, Mixture):
-        parts = tuple(_stretched(part, factor) for part in law.laws)
-        return None if None in parts else law._replace(laws=parts)
-    fields = [name for name in law._fields if name in _FIELD_POWER]
-    return law._replace(**{name: _times(getattr(law, name), factor ** _FIELD_POWER[name]) for name in fields})
-
-
-def _times(value: Any, factor: sp.Expr) -> Any:
-    return tuple(_times(part, factor) for part in value) if isinstance(value, tuple) else value * factor
 
 
 def _variations(law: Law) -> Iterator[tuple[str, Law]]:

@@ -14,7 +14,7 @@ import sympy as sp
 
 from symq import limits
 from symq.errors import InvalidInput
-from symq.quantities.arithmetics.balls import Balls
+from symq.quantities.arithmetics.balls import Balls, log2
 from symq.quantities.guards import Held, guarded_call, is_long, is_tame, power
 from symq.quantities.inputs import exact
 
@@ -122,9 +122,8 @@ def _size(value: sp.Expr) -> float:
         return math.log10(abs(value.p)) - math.log10(value.q) if value else -math.inf
     for bits in (256, 16_384):
         with Balls(bits) as ar:
-            ball: Any = ar.number(value)
-            if ball.entries[()].is_finite():
-                return float(abs(ball).upper().log2()) * math.log10(2)
+            if (ball := ar.ball(value)).is_finite():
+                return log2(ball.abs_upper()) * math.log10(2)
     raise InvalidInput("a number in the text is undefined or not real; numbers must be finite")
 
 

@@ -16,11 +16,12 @@ from symq.errors import InvalidInput, NotCertifiable
 from symq.quantities.arithmetics import Arithmetic, Unresolved
 from symq.quantities.arithmetics.balls import Balls
 from symq.quantities.arithmetics.taylor_models import TaylorModels, span
+from symq.quantities.guards import power
 from symq.quantities.inputs import exact, show
 from symq.quantities.models import Condition
 from symq.quantities.nodes import Node, numbers_of
 from symq.quantities.results import directed
-from symq.quantities.symbols import power, substitute
+from symq.quantities.symbols import substitute
 
 STATES = 1_000
 PRODUCTS = 3_000_000

@@ -43,7 +43,7 @@ def compare(
     value = arb.nan()
     for bits, value in _estimates(measure._node, proves):
         with Balls(bits) as ar:
-            gap = value - ar.number(limit).entries[()]  # type: ignore[attr-defined]
+            gap = value - ar.ball(limit)
         if gap > 0 or gap < 0 or gap.is_zero():
             return Reading(int(gap > 0) - int(gap < 0), value)
     with suppress(NoClosedForm, PrecisionError):

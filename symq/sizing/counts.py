@@ -84,7 +84,7 @@ def servers(queue: Queue, *, certify: bool = False, **target: Any) -> int:
             raise UnsupportedModel(f"{'one server is too few, and ' * (count > 1)}{error}") from None
         with Balls(64) as ar:
             pairs = zip(targets, readings, strict=True)
-            scores = [float((_ball(ar, each.limit) / r.value).log()) for each, r in pairs if not r.value.is_zero()]
+            scores = [float((ar.ball(each.limit) / r.value).log()) for each, r in pairs if not r.value.is_zero()]
         return all(reading.meets for reading in readings), min(scores, default=math.nan)
 
     # One server is solved for more laws than several are, so it is tried first. The answer is then usually a few
@@ -145,19 +145,15 @@ def _places_to_spare(queue: Queue, blocking: arb, limit: sp.Expr) -> float:
     if load is sp.oo:
         return math.nan
     with Balls(96) as ar:
-        slack, allowed = _ball(ar, 1 - load), _ball(ar, limit)
+        slack, allowed = ar.ball(1 - load), ar.ball(limit)
         idle = slack + (1 - slack) * blocking
         if slack < -0.01 and idle.rel_accuracy_bits() < 20 and queue.servers == 1:  # in overload the sum cancels
             idle = compare(queue.probability(0), sp.S.Zero).value
         if abs(slack) < _NEARLY_FULL:
             score = 1 / blocking - 1 / allowed
         else:
-            score = (idle * allowed / (blocking * _ball(ar, 1 - load * (1 - limit)))).log() / slack
+            score = (idle * allowed / (blocking * ar.ball(1 - load * (1 - limit)))).log() / slack
     return float(score) if score.is_finite() else math.nan
-
-
-def _ball(ar: Balls, expr: sp.Expr) -> arb:
-    return ar.number(expr).entries[()]  # type: ignore[attr-defined]
 
 
 def _proved(targets: Sequence[Target], sized: Callable[[int], Queue], found: int, first: int) -> int:

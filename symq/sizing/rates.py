@@ -11,15 +11,14 @@ import sympy as sp
 from symq.errors import InvalidInput, PrecisionError
 from symq.quantities import views
 from symq.quantities.arithmetics import Arithmetic, Numbers, Unresolved
-from symq.quantities.arithmetics.balls import Balls
 from symq.quantities.arithmetics.floats import Floats
-from symq.quantities.arithmetics.multiprecision import to_mpf
 from symq.quantities.inputs import exact
 from symq.quantities.nodes import Method
 from symq.quantities.quantity import Quantity, computed, formula
 from symq.quantities.roots import find_root
 from symq.quantities.signs import exact_sign
 from symq.quantities.symbols import require_numbers
+from symq.quantities.tracking import centre
 from symq.queues import Queue
 from symq.queues.queue import require_queue
 from symq.queues.variants import full_rate, waiting_places, with_arrival_rate
@@ -169,7 +168,7 @@ def _no_highest(targets: tuple[Target, ...], where: str) -> InvalidInput:
 
 def _highest(ar: Arithmetic, queue: Queue, targets: tuple[Target, ...], low: sp.Expr, high: sp.Expr) -> Numbers:
     def excess(ar: Arithmetic, x: Numbers) -> Numbers:
-        ratios = (_measure(queue, target, _centre(x))._node.compute(ar) / target.limit for target in targets)
+        ratios = (_measure(queue, target, centre(x))._node.compute(ar) / target.limit for target in targets)
         return ar.stack([ratio.log() for ratio in ratios]).max()
 
     equation = " or ".join(f"{target.label} = {target.limit}" for target in targets)
@@ -177,19 +176,9 @@ def _highest(ar: Arithmetic, queue: Queue, targets: tuple[Target, ...], low: sp.
     if ar.bits > Floats.bits:  # floats find most of the way, at a small part of the cost
         with suppress(Unresolved, FloatingPointError):
             with Floats() as floats:
-                near = _centre(find_root(floats, excess, low, high, equation=equation))
+                near = centre(find_root(floats, excess, low, high, equation=equation))
             x = find_root(ar, excess, near * (1 - _NEAR), near * (1 + _NEAR), equation=equation)
     if x is None:
         x = find_root(ar, excess, low, high, equation=equation)
     # The signs were seen at the centres of rounded numbers, which may lie just outside the root's own radius.
     return _rate(queue, x.widened(x * sp.Rational(4, 2**ar.bits)))
-
-
-def _centre(x: Any) -> sp.Expr:
-    """A number's midpoint, exactly, since a queue takes only exact parameters."""
-    if isinstance(x.ar, Floats):
-        with Balls(64) as wider:
-            x = x.ar.raised(x.midpoint(), wider)
-    entry = x.entries[()]
-    sign, mantissa, exponent, _ = (entry if hasattr(entry, "_mpf_") else to_mpf(entry))._mpf_
-    return (-1) ** sign * int(mantissa) * sp.Integer(2) ** int(exponent)

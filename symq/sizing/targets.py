@@ -12,7 +12,7 @@ import sympy as sp
 from symq import limits
 from symq.errors import InvalidInput, PrecisionError
 from symq.quantities import results, views
-from symq.quantities.inputs import exact, show
+from symq.quantities.inputs import exact, exact_number, show
 from symq.quantities.models import non_negative
 from symq.quantities.quantity import Quantity, formula
 from symq.queues import Queue
@@ -171,9 +171,7 @@ def _markovian_blocking(queue: Queue) -> sp.Expr:
 
 
 def _amount(value: Any, name: str) -> sp.Expr:
-    number = exact(value, name)
-    if number.free_symbols:
-        raise InvalidInput(f"{name} must be a number, got {number}")
+    number = exact_number(value, name)
     non_negative(number, name)
     return number
 
