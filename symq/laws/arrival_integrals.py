@@ -47,12 +47,20 @@ class ArrivalIntegrals:
         """E[exp(-jx)] for j from 1 to count, as estimates. Neighbouring j share their nodes."""
         parts, start = [], 1
         while start <= count:
-            stop = min(4 * start, count + 1)
+            stop = min(math.ceil(start * self._shared_ratio(start)), count + 1)
             j = np.unique(np.rint(np.geomspace(start, stop - 1, 5)))[:, None]
             means, weights = self._weighted(*gauss_rule(self.ar, self._log_integrand(0 * j, -j), self.lowest))
             parts.append((-means).exp().power_sums(weights * (means * -start).exp(), stop - start))
             start = stop
         return self.ar.concatenate(parts)
+
+    def _shared_ratio(self, j: int) -> float:
+        """How far j may grow while the peaks overlap. One at the height exp(-d) moves under √d widths per log j."""
+        if self.lowest > -FAR:  # the peak stays at the start
+            return 4
+        with np.errstate(all="ignore"):
+            depth = -self._log_integrand(np.zeros(1), -j)(-np.geomspace(1e-3, FAR, 1000)).max()
+        return min(4, math.exp(20 / math.sqrt(np.clip(depth, 1, 1e20))))
 
     def for_exponentials(self, exponents: np.ndarray, power: int) -> tuple[Numbers, Numbers]:
         """Values of x and weights that serve x^j·exp(zx), for j up to the power and each complex exponent z."""

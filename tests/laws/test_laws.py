@@ -9,6 +9,7 @@ from hypothesis import given
 import symq
 from symq import Deterministic, Erlang, Exponential, Gamma, HyperExponential, InvalidInput, Pareto, parse_law
 from symq.laws.exponential_moments import exponential_moment
+from symq.quantities.quantity import computed
 from symq.testing import assert_close, laws
 from tests import oracles
 from tests.oracles import mp
@@ -128,3 +129,10 @@ def test_bad_parameters_name_their_cause(build, message):
 def test_the_exponential_moment_of_a_sharp_weibull_law_is_proved():
     want = mp.nsum(lambda n: 17**n * mp.gamma(1 + n / 40) / mp.factorial(n), [0, 200])
     assert want in exponential_moment(symq.Weibull(40, 1), sp.Integer(17)).enclose(20)
+
+
+@pytest.mark.parametrize("mu", [7, 11, 25])
+def test_transforms_at_many_points_share_nodes_only_while_their_peaks_overlap(mu):
+    law = symq.LogNormal(mu, 0.001)
+    together = computed(lambda ar: law._transforms(ar, ar.number(1), 11).log(), shape=(11,))
+    assert_close(together.evaluate(), law.laplace_transform(range(1, 12)).log().evaluate(), rel=1e-13)
