@@ -14,10 +14,10 @@ from symq.laws.counts import Counts, bounded_counts, bounded_ratio, poisson_coun
 from symq.laws.discrete import Discrete, Multiples
 from symq.quantities.arithmetics import Arithmetic, Numbers
 from symq.quantities.formulas import Formula
+from symq.quantities.guards import power
 from symq.quantities.inputs import exact
 from symq.quantities.models import Condition, non_negative
 from symq.quantities.quantity import Quantity, formula
-from symq.quantities.symbols import power
 
 if TYPE_CHECKING:
     from symq.quantities.complex_numbers import Complex

@@ -20,7 +20,7 @@ from symq.laws import partial
 from symq.laws.base import Law
 from symq.laws.density_signs import NotIsolated, Piece, density_pieces
 from symq.laws.difference import Difference
-from symq.laws.partial import Times
+from symq.laws.partial import PlacedTimes
 from symq.quantities.arithmetics import Unresolved
 from symq.quantities.arithmetics.balls import BallNumbers, Balls, log2
 from symq.quantities.arithmetics.objects import vector
@@ -56,7 +56,7 @@ def sign_pattern(difference: Difference, order: int, theta: sp.Expr, bits: int) 
     with Balls(bits + GUARD_BITS, proves=True) as ar:
         reach, beyond = _reach(ar, difference, order, theta, bits)
         start, before, pieces = _pieces(difference, order, reach, bits)
-        rate = _ball(ar, growth)
+        rate = ar.ball(growth)
         doubts = (piece.doubt * (rate * piece.stop).exp() for piece in pieces if not piece.doubt.is_zero())
         doubt = (sum(doubts, before * (rate * start).exp()) + beyond).upper()
     first = sign = next((piece.sign for piece in pieces if piece.sign), 0)
@@ -69,12 +69,8 @@ def sign_pattern(difference: Difference, order: int, theta: sp.Expr, bits: int) 
     return Pattern(first, cuts, doubt, any(piece.cancelled for piece in pieces))
 
 
-def _ball(ar: Any, value: Any) -> arb:
-    return ar.number(value).entries[()]
-
-
-def _times(ar: Balls, balls: list[arb], *, from_left: bool = False) -> Times:
-    return Times(BallNumbers(ar, vector(balls)), balls, ar.bits, from_left)
+def _times(ar: Balls, balls: list[arb], *, from_left: bool = False) -> PlacedTimes:
+    return PlacedTimes(BallNumbers(ar, vector(balls)), balls, ar.bits, from_left)
 
 
 def _values(ar: Balls, difference: Difference, order: int, balls: list[arb], *, from_left: bool = False) -> Any:
@@ -87,7 +83,7 @@ def _octaves(difference: Difference) -> tuple[int, int]:
     """log2 of the least and of the greatest typical time among the parts."""
     with Balls(64) as ar:
         times = (law._typical_time for _, law in difference.terms)
-        sizes = [round(log2(_ball(ar, time))) for time in times if time != 0] or [0]
+        sizes = [round(log2(ar.ball(time))) for time in times if time != 0] or [0]
     return min(sizes), max(sizes)
 
 
@@ -144,12 +140,12 @@ def _pieces(difference: Difference, order: int, reach: int, bits: int) -> tuple[
     pieces = _split_at(ar, difference, [Piece(start, 0, mass), *pieces], points)
     for level in range(1, order + 1):
         pieces = _integrated(ar, difference, level, origin, pieces, bits)
-    return origin, origin * _ball(ar, difference.absolute.integral(ar, order - 1, sp.S.Zero)), pieces
+    return origin, origin * ar.ball(difference.absolute.integral(ar, order - 1, sp.S.Zero)), pieces
 
 
 def _first_time(ar: Balls, smooth: Difference, least: int, bits: int) -> tuple[arb, arb]:
     """A time before which the densities hold next to nothing, and a bound on what they hold."""
-    whole = _ball(ar, smooth.absolute.integral(ar, 0, sp.S.Zero))
+    whole = ar.ball(smooth.absolute.integral(ar, 0, sp.S.Zero))
     for octaves in _outwards(1):
         start = arb(2) ** (least - octaves)
         if (mass := (whole - _values(ar, smooth.absolute, 1, [start])[0]).abs_upper()) < arb(2) ** -bits:

@@ -75,7 +75,7 @@ class _Search:
     def __init__(self, ar: Any, parts: list[tuple[sp.Expr, LogDensity]], bits: int) -> None:
         self.ar, self.bits = ar, bits
         self.signs = [exact_sign(weight) for weight, _ in parts]
-        self.weights = [abs(ar.number(weight).entries[()]).log() for weight, _ in parts]
+        self.weights = [abs(ar.ball(weight)).log() for weight, _ in parts]
         self.densities = [density for _, density in parts]
 
     def pieces(self, start: arb, stop: arb, centre: float) -> Iterator[Piece]:

@@ -17,7 +17,7 @@ from symq.laws import partial
 from symq.laws.base import Law
 from symq.laws.continuous import Continuous
 from symq.laws.discrete import Discrete
-from symq.laws.partial import Times
+from symq.laws.partial import PlacedTimes
 from symq.laws.phase_type import PhaseType
 from symq.quantities.arithmetics import Arithmetic, Numbers
 from symq.quantities.signs import exact_sign
@@ -55,17 +55,17 @@ class Difference:
         weighted = (ar.number(value) * weight for (weight, _), value in zip(self.terms, values, strict=True))
         return ar.total(ar.number(0), *weighted)
 
-    def density(self, times: Times) -> Numbers:
+    def density(self, times: PlacedTimes) -> Numbers:
         """The function of order 0, of a difference that has no atoms."""
         return self._sum(times.numbers.ar, (partial.density(law, times) for _, law in self.densities))
 
-    def function(self, order: int, times: Times) -> Numbers:
+    def function(self, order: int, times: PlacedTimes) -> Numbers:
         """The function of this order, at least 1, at each time."""
         ar, t, n = times.numbers.ar, times.numbers, order - 1
         moments = [self._sum(ar, (partial.moment_beyond(law, j, times) for _, law in self.terms)) for j in range(order)]
         return ar.total(*(m * (-t) ** (n - j) * math.comb(n, j) for j, m in enumerate(moments))) / math.factorial(n)
 
-    def integral_beyond(self, order: int, theta: sp.Expr, times: Times) -> Numbers:
+    def integral_beyond(self, order: int, theta: sp.Expr, times: PlacedTimes) -> Numbers:
         """∫ exp(θx)·(the function of this order) from each time to ∞. Only orders 0 and 1 take a θ other than 0."""
         if theta == 0:
             return self.function(order + 1, times)

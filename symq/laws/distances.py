@@ -22,7 +22,7 @@ from symq.laws.crossings import GUARD_BITS, Cut, sign_pattern
 from symq.laws.density_signs import NotIsolated
 from symq.laws.difference import Difference, difference
 from symq.laws.gamma import Exponential
-from symq.laws.partial import Times
+from symq.laws.partial import PlacedTimes
 from symq.laws.singularities import atom_count
 from symq.quantities.arithmetics import Arithmetic, Numbers
 from symq.quantities.arithmetics.balls import BallNumbers, Balls
@@ -34,6 +34,7 @@ from symq.quantities.inputs import exact
 from symq.quantities.nodes import Method, Node
 from symq.quantities.quantity import Quantity
 from symq.quantities.roots import _with_derivatives
+from symq.quantities.symbols import fresh
 
 _CELLS = 300  # of a typical search
 _QUICK_ATOMS = 20_000
@@ -131,27 +132,31 @@ def _from_balls(ar: Arithmetic, balls: list[arb]) -> Numbers:
     return ar.number(MultiprecisionNumbers(ar.plain, apply(to_mpf, vector(balls))))
 
 
-def _cut_times(ar: Arithmetic, moving: Difference, order: int, cuts: list[Cut], bits: int) -> Times:
+def _cut_times(ar: Arithmetic, moving: Difference, order: int, cuts: list[Cut], bits: int) -> PlacedTimes:
     """Under a derivative each cut moves: a root as an implicit function, and a mark by its own formula."""
     balls = [cut.time for cut in cuts]
     times = _from_balls(ar, balls)
     if not ar.depth:
-        return Times(times, balls, bits)
+        return PlacedTimes(times, balls, bits)
     for _, law in moving.terms:
         for index, mark in enumerate(partial.marks(ar.at_point(law), bits) if law.free_symbols else []):
             same = np.array([not cut.is_root and cut.time.overlaps(mark) for cut in cuts])
             times = ar.where(same, law._marks[index], times)
     if not (is_root := np.array([cut.is_root for cut in cuts])).any():
-        return Times(times, balls, bits)
+        return PlacedTimes(times, balls, bits)
     roots = [cut.time for cut in cuts if cut.is_root]
 
     def function(ar: Arithmetic, t: Numbers) -> Numbers:
-        return moving.density(Times(t, roots, bits)) if not order else moving.function(order, Times(t, roots, bits))
+        return (
+            moving.density(PlacedTimes(t, roots, bits))
+            if not order
+            else moving.function(order, PlacedTimes(t, roots, bits))
+        )
 
     def lifted(ar: Arithmetic) -> Numbers:
         return _with_derivatives(ar, function, lifted(ar.base)) if isinstance(ar, Series) else _from_balls(ar, roots)
 
-    return Times(ar.where(is_root, lifted(ar)[np.cumsum(is_root) - 1], times), balls, bits)
+    return PlacedTimes(ar.where(is_root, lifted(ar)[np.cumsum(is_root) - 1], times), balls, bits)
 
 
 def _kink() -> InvalidInput:
@@ -179,8 +184,7 @@ def _closed_form(ar: Exact, node: Distance) -> sp.Expr:
         return numbers.exprs()[()]
 
     atoms, part = (sp.S.Zero, whole) if order else (expression(whole.atom_distance(ar, theta)), whole.smooth)
-    taken = {symbol.name for symbol in node.free_symbols}
-    t, x = (sp.Dummy(name, positive=True) if name in taken else sp.Symbol(name, positive=True) for name in "tx")
+    t, x = (fresh(name, node, positive=True) for name in "tx")
     exponentials = [(weight, law.rate) for weight, law in part.terms if isinstance(law, Exponential)]
     if len(exponentials) == len(part.terms) <= 2:
         closed = _of_exponentials(exponentials, order, theta)

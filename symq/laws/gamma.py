@@ -15,9 +15,9 @@ from symq.laws.counts import Counts, by_extension, from_ratios
 from symq.quantities.arithmetics import Arithmetic, Numbers
 from symq.quantities.complex_numbers import Complex
 from symq.quantities.formulas import Formula
+from symq.quantities.guards import power
 from symq.quantities.inputs import exact, whole
 from symq.quantities.models import Condition, positive
-from symq.quantities.symbols import power
 
 if TYPE_CHECKING:
     from symq.quantities.inversion import Line

@@ -26,13 +26,13 @@ from symq.quantities.inputs import exact
 from symq.quantities.models import Condition, positive
 from symq.quantities.quadrature import FAR, in_flint
 from symq.quantities.signs import exact_sign
+from symq.quantities.symbols import fresh
 
 if TYPE_CHECKING:
     from symq.quantities.complex_numbers import Complex
     from symq.quantities.inversion import Line
 
 _shape, _scale, _mu, _sigma, _n, _t, _v = sp.symbols("k c mu sigma n t v", real=True)
-_TIME = sp.Symbol("t", positive=True)
 _SUBTRACT_FROM_BITS = 400  # beyond this, guard digits cost less than further terms
 
 
@@ -82,8 +82,7 @@ class IntegratedFamily(Family):
 
     def _integral(self, integrand: Callable[[sp.Symbol], sp.Expr], *others: sp.Expr) -> sp.Expr:
         """E[integrand(S)], unevaluated."""
-        taken = {symbol.name for part in (self, *others) for symbol in part.free_symbols}
-        t = sp.Dummy("t", positive=True) if _TIME.name in taken else _TIME
+        t = fresh("t", self, *others, positive=True)
         density = sp.powsimp(-self._SURVIVAL.at(*self._values, t).diff(t))
         return sp.Integral(integrand(t) * density, (t, *self._support))
 

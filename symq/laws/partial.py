@@ -21,7 +21,7 @@ from symq.quantities.models import shared
 
 
 @dataclass(frozen=True)
-class Times:
+class PlacedTimes:
     """Positive times, with balls of this many bits that place them among a law's atoms and the ends of its support.
 
     A ball that cannot be told from such a point is that point. Its atom counts as beyond only `from_left`.
@@ -48,12 +48,12 @@ def marks(law: Law, bits: int) -> list[arb]:
         return [] if times is None else times.entries.tolist()
 
 
-def density(law: Continuous, times: Times) -> Numbers:
+def density(law: Continuous, times: PlacedTimes) -> Numbers:
     ar, values = times.numbers.ar, law._density(times.numbers.ar, times.numbers)
     return ar.where(times.passed(law) == 1, values, 0) if law._breaks else values
 
 
-def moment_beyond(law: Continuous | Discrete, power: int, times: Times) -> Numbers:
+def moment_beyond(law: Continuous | Discrete, power: int, times: PlacedTimes) -> Numbers:
     """E[Sʲ; S > t] at each time. It must be finite."""
     ar = times.numbers.ar
     if isinstance(law, Continuous):
@@ -61,7 +61,7 @@ def moment_beyond(law: Continuous | Discrete, power: int, times: Times) -> Numbe
     return _atom_tails(ar, law, power).take(times.passed(law))
 
 
-def tilted_beyond(law: Continuous | Discrete, theta: sp.Expr, times: Times) -> Numbers:
+def tilted_beyond(law: Continuous | Discrete, theta: sp.Expr, times: PlacedTimes) -> Numbers:
     """E[exp(θS); S > t] at each time, for θ ≠ 0. It must be finite."""
     ar = times.numbers.ar
     if isinstance(law, Continuous):
@@ -70,13 +70,13 @@ def tilted_beyond(law: Continuous | Discrete, theta: sp.Expr, times: Times) -> N
     return (weights * (atoms * theta).exp()).tail_sums().take(times.passed(law))
 
 
-def tilted_ceiling(law: Continuous, theta: sp.Expr, times: Times) -> Numbers | None:
+def tilted_ceiling(law: Continuous, theta: sp.Expr, times: PlacedTimes) -> Numbers | None:
     """At least `tilted_beyond`, for θ > 0 and one time past every mark. None if the time is too early to tell."""
     ar = times.numbers.ar
     return law._tilted_ceiling(ar, theta, times.numbers) if law._support[1] is sp.oo else ar.number(0)
 
 
-def _beyond(law: Continuous, times: Times, inside: Callable[[Numbers], Numbers]) -> Numbers:
+def _beyond(law: Continuous, times: PlacedTimes, inside: Callable[[Numbers], Numbers]) -> Numbers:
     """An integral from each time on, given that for the times inside the support."""
     if not law._breaks:
         return inside(times.numbers)

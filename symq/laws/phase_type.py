@@ -207,7 +207,7 @@ def generator_matrix(law: PhaseType, bits: int) -> tuple[arb_mat, arb_mat, arb]:
         fastest = max(-row[i] for i, row in enumerate(law.generator))
         parts: Any = map(ar.number, ([law.initial], sp.Matrix(law.generator) + fastest * sp.eye(len(law.initial))))
         start, moves = (arb_mat(part.entries.tolist()) for part in parts)
-        return start, moves, ar.number(fastest).entries[()]  # type: ignore[attr-defined]
+        return start, moves, ar.ball(fastest)
 
 
 def phase_row(law: PhaseType, t: arb, bits: int) -> arb_mat:

@@ -19,7 +19,7 @@ from numpy.polynomial import Chebyshev, chebyshev
 from symq.caching import cached_property
 from symq.quantities.arithmetics import Arithmetic, Numbers
 from symq.quantities.complex_numbers import Complex
-from symq.quantities.tracking import brought_back, sizes_and_errors, tracked
+from symq.quantities.tracking import sizes_and_errors, tracked
 
 _CUTOFFS = (1.0, 0.84, 0.7, 0.58)
 _SAFETY = 2
@@ -102,7 +102,7 @@ class FourierSeries:
         multiples = np.concatenate([np.arange(1, 2 * line.side, 2), 2 * line.side * np.arange(line.side)])
         with tracked(ar, ar.plain.bits + 32) as wider:  # the angles are large
             turns = Complex.turn(wider.number(multiples) * (wider.number(t) * wider.number(sp.pi) / line.period))
-        phases = turns.each(lambda part: brought_back(ar, part))
+        phases = turns.each(ar.narrowed)
         rows = (self.terms @ phases[: line.side]).each(lambda table: table.reshape((-1, line.side)))
         sums = rows.real @ phases.real[line.side :] - rows.imag @ phases.imag[line.side :]
         return sums * ((ar.number(t) * line.abscissa).exp() * self.scale * (2 / line.period))

@@ -46,7 +46,7 @@ def in_flint(ar: Arithmetic, function: Callable[..., Numbers], *inputs: Any) -> 
         return function(ar, *inputs)
     with Balls(ar.bits) as balls:
         balls.point = ar.point
-        return inputs[0]._from_flint(function(balls, *(balls.narrowed(x._in_flint()) for x in inputs)))
+        return ar.narrowed(function(balls, *(balls.narrowed(x._in_flint()) for x in inputs)))
 
 
 def gauss_rule(

@@ -64,7 +64,3 @@ def centre(number: Numbers) -> sp.Rational:
         total += Fraction(head) * scale
         rest, scale = ((rest - head) * 2**50).midpoint(), scale / 2**50
     return sp.Rational(total.numerator, total.denominator)
-
-
-def brought_back(ar: Arithmetic, numbers: Any) -> Numbers:
-    return ar.narrowed(numbers)

@@ -26,6 +26,7 @@ from symq.quantities.arithmetics.series import Series
 from symq.quantities.nodes import Expression, Method, Node
 from symq.quantities.quantity import Quantity, computed, stacked
 from symq.quantities.roots import find_root
+from symq.quantities.tracking import centre
 from symq.queues.waits.effort import TooSharp, effort
 
 if TYPE_CHECKING:
@@ -81,14 +82,14 @@ def _quantile(ar: Arithmetic, queue: Queue, time: Time, share: sp.Expr) -> Numbe
         raise NoClosedForm(f"no closed form: it is defined by {_EQUATION.format(time, share)}")
 
     root = _root(ar.plain, queue, time, share, ar.value(marks[passed - 1]))
-    return _with_derivatives(ar, _tail(queue, time, _TIME)._node, share, _rational(root)) if ar.depth else root
+    return _with_derivatives(ar, _tail(queue, time, _TIME)._node, share, centre(root)) if ar.depth else root
 
 
 def _root(ar: Arithmetic, queue: Queue, time: Time, share: sp.Expr, floor: sp.Expr) -> Numbers:
     """Where the tail crosses the share, above the floor."""
 
     def gap(_: Arithmetic, t: Numbers) -> Numbers:
-        ratio = _tail(queue, time, _rational(t))._node.compute(ar) / share
+        ratio = _tail(queue, time, centre(t))._node.compute(ar) / share
         return ratio.log() if ratio.signs() == 1 else ratio - 1  # a logarithm makes most tails nearly straight
 
     near = None if isinstance(ar, Floats) else _in_floats(ar, queue, time, share, floor)
@@ -107,7 +108,7 @@ def _in_floats(ar: Arithmetic, queue: Queue, time: Time, share: sp.Expr, floor: 
     """That root in floats, to start from. At a high precision, each further octave of times is costly."""
     try:
         with Floats() as floats:
-            return _rational(_root(floats, ar.at_point(queue), time, ar.value(share), floor))
+            return centre(_root(floats, ar.at_point(queue), time, ar.value(share), floor))
     except TooSharp:
         raise
     except (PrecisionError, Unresolved, FloatingPointError):
@@ -175,17 +176,6 @@ def _bracket(
         direction, previous, factor = sign, t, 2 ** (1 + count // 4)
         t = t * factor if sign > 0 else start + (t - start) / (factor * _WITHIN_OCTAVE)
     raise Unresolved
-
-
-def _rational(number: Numbers) -> sp.Rational:
-    """The centre of a positive number."""
-    scale, total = Fraction(2) ** math.floor(number.log2()), Fraction(0)
-    rest = (number.midpoint() / scale).midpoint()
-    for _ in range(number.ar.bits // 50 + 1):
-        head = float(rest.approx())
-        total += Fraction(head) * scale
-        rest, scale = ((rest - head) * 2**50).midpoint(), scale / 2**50
-    return sp.Rational(total.numerator, total.denominator)
 
 
 def _with_derivatives(ar: Arithmetic, tail: Node, share: sp.Expr, near: sp.Rational) -> Numbers:

@@ -122,9 +122,6 @@ class MultiprecisionNumbers(ObjectNumbers):
     def _in_flint(self) -> Numbers:
         return BallNumbers(Balls(self.ar.bits), apply(to_ball, self.entries) * arb(1, (1, -MP.prec)))
 
-    def _from_flint(self, balls: Any) -> Numbers:
-        return self.ar.narrowed(balls)
-
     def _matrix_product(self, other: Any) -> Numbers:
         return self.ar.narrowed(self._in_flint() @ other._in_flint())
 

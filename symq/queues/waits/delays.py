@@ -23,7 +23,7 @@ from symq.laws.singularities import atom_count, in_order, singular_times, sums_u
 from symq.quantities.arithmetics import Arithmetic, Numbers
 from symq.quantities.complex_numbers import Complex, raised
 from symq.quantities.inversion import FourierSeries, Line, compared
-from symq.quantities.tracking import brought_back, tracked
+from symq.quantities.tracking import tracked
 from symq.queues.waits.effort import Effort, term_cost
 from symq.queues.waits.transform import tail_transform
 
@@ -115,7 +115,7 @@ def tail(
             total.append(_inverted(line, queue, sojourn, t, reach, chosen, depth))
     with tracked(ar, 1.5 * (depth + excess) + 3 * growth * float(ar.value(t)) + 16) as wider:
         value = wider.total(*total).widened(wider.number(2) ** -math.floor(depth) * len(total))
-    return brought_back(ar, value)
+    return ar.narrowed(value)
 
 
 def _order(queue: Queue, sojourn: bool, count: int) -> int:

@@ -14,6 +14,7 @@ import sympy as sp
 from symq import limits
 from symq.laws.counts import poisson_counts
 from symq.quantities.arithmetics import Arithmetic, Numbers
+from symq.quantities.symbols import fresh
 from symq.queues.mg1 import recursion
 from symq.queues.waits.transform import found
 
@@ -58,12 +59,9 @@ def closed_form(ar: Arithmetic, queue: Queue, sojourn: bool, t: sp.Expr) -> sp.E
     wait = t - duration if sojourn else t
     before = [(sp.S.One, t < duration)] if sojourn else []
     if queue.capacity is None:
-        n = sp.Dummy("n", integer=True) if "n" in map(str, queue.free_symbols | t.free_symbols) else _INDEX
+        n = fresh("n", queue, t, integer=True, nonnegative=True)
         term = (rate * (n * duration - wait)) ** n / sp.factorial(n) * sp.exp(rate * (wait - n * duration))
         return sp.Piecewise(*before, (1 - (1 - queue._load) * sp.Sum(term, (n, 0, sp.floor(wait / duration))), True))
     ar.check_length(queue.capacity, _PIECES)
     pieces = ((_piece(ar, queue, wait, n), t < (n + sojourn) * duration) for n in range(1, queue.capacity))
     return sp.Piecewise(*before, *((piece.exprs()[()], holds) for piece, holds in pieces), (0, True))  # type: ignore[attr-defined]
-
-
-_INDEX = sp.Symbol("n", integer=True, nonnegative=True)

@@ -21,7 +21,7 @@ from symq.laws.counts import poisson_probabilities
 from symq.laws.singularities import atom_count, exact_atoms, sums_up_to
 from symq.quantities.arithmetics import Arithmetic, Numbers, Unresolved
 from symq.quantities.arithmetics.floats import Floats
-from symq.quantities.tracking import accuracy, brought_back, tracked
+from symq.quantities.tracking import accuracy, tracked
 from symq.queues.waits.transform import found
 
 if TYPE_CHECKING:
@@ -75,7 +75,7 @@ def tail(ar: Arithmetic, queue: Queue, sojourn: bool, t: sp.Expr) -> Numbers | N
             value = _sum(wider, queue, sojourn, t, grid, levels)
             right = accuracy(value)
         if right >= wanted:
-            return brought_back(ar, value)
+            return ar.narrowed(value)
         bits += wanted - right + 16 if right > 3 else bits
     return None
 

@@ -24,7 +24,7 @@ from symq.quantities.arithmetics.floats import Floats
 from symq.quantities.complex_numbers import Complex
 from symq.quantities.inversion import FourierSeries, Line, compared
 from symq.quantities.results import BITS_PER_DIGIT
-from symq.quantities.tracking import accuracy, brought_back, tracked
+from symq.quantities.tracking import accuracy, tracked
 from symq.queues.waits import delays, kinks
 from symq.queues.waits.effort import Effort, TooSharp, effort, term_cost
 from symq.queues.waits.transform import found, tail_transform, wait_transform
@@ -154,7 +154,7 @@ def _to_accuracy(ar: Arithmetic, plan: _Plan, beside: float) -> Numbers:
             before, right = right, accuracy(value, beside)
         settled = settled and not 3 < before > right - 2  # depth does nothing for an error that the kinks leave
         if right >= wanted - 2 or (not settled and (in_floats or right > wanted - 40)):
-            return brought_back(ar, value)
+            return ar.narrowed(value)
         if not settled:
             cure = "take float() or evaluate()" if right >= _FLOAT_BITS - _FLOAT_SHORTFALL else "move t a little"
             raise PrecisionError(
