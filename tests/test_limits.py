@@ -1,5 +1,6 @@
 """Input just past a limit of docs/limits.md is refused with that limit. The analyses test their own."""
 
+import math
 from decimal import Decimal
 from fractions import Fraction
 
@@ -7,7 +8,7 @@ import numpy as np
 import pytest
 import sympy as sp
 
-from symq import Deterministic, Exponential, LimitExceeded, MarkovChain, Pareto, PhaseType, Quantity, Queue
+from symq import Deterministic, Erlang, Exponential, LimitExceeded, MarkovChain, Pareto, PhaseType, Quantity, Queue
 from symq.testing import assert_close
 
 X = sp.Symbol("x", positive=True)
@@ -15,6 +16,11 @@ X = sp.Symbol("x", positive=True)
 
 def md1(rate=0.5, capacity=None):
     return Queue(arrival_rate=rate, service=Deterministic(1), capacity=capacity)
+
+
+def many_servers(count):
+    arrivals = Erlang(2, rate=2 * count)
+    return Queue(arrivals=arrivals, service=Exponential(rate=1), servers=count, capacity=count)
 
 
 def phases(count):
@@ -30,6 +36,7 @@ def phases(count):
         ("50,000", lambda: Queue(arrival_rate=1, service=Pareto(3, 1), capacity=50_001).mean_wait()),
         ("1,000,000", lambda: Queue(arrival_rate=1, service=Exponential(rate=1), servers=1_000_001)),
         ("2,000", lambda: md1().chain(2_000)),
+        ("300,000", lambda: many_servers(2_000).mean_number().evalf(150)),
         ("700", lambda: MarkovChain(np.roll(np.eye(701), 1, axis=1)).deviation_matrix().enclose()),
         ("200", lambda: phases(201)),
         ("2,000", lambda: md1().load().evalf(2_001)),
@@ -47,3 +54,12 @@ def test_just_past_a_limit(limit, attempt):
 
 def test_the_moments_of_many_phases_are_found():
     assert_close(Queue(arrival_rate=0.5, service=phases(60)).mean_wait(), Fraction(61, 120))
+
+
+def test_digits_for_hundreds_of_servers_match_the_loss_formula_of_takacs():
+    servers, total, product = 250, 1, Fraction(1)
+    for j in range(1, servers + 1):
+        transform = Fraction(2 * servers, 2 * servers + j) ** 2
+        product *= (1 - transform) / transform
+        total += math.comb(servers, j) * product
+    assert_close(many_servers(servers).blocking_probability().evalf(30), 1 / total, rel=1e-30)

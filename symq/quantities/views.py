@@ -76,7 +76,7 @@ def confirmed(node: Node, digits: int) -> np.ndarray:
     """mpfs on whose digits two working precisions agree, or, in a model too large for mpmath's loops, a ball's."""
     require_values(node)
     bits = math.ceil(digits * BITS_PER_DIGIT) + _ROUNDING_GUARD
-    if node.method.size > _LARGE and not node.method.approximate:
+    if (node.method.size > _LARGE or node.method.slow) and not node.method.approximate:
         return apply(lambda ball: Digits(float(ball) if is_infinite(ball) else to_mpf(ball), digits), balls(node, bits))
     working = bits + _guard_bits(node)
     while True:
@@ -154,7 +154,8 @@ def _raise_precision(node: Node, working: int, wanted: int, reached: int, ball: 
     if not ball.is_finite():
         raise PrecisionError(f"no value could be found {digits}; it may be undefined, as after a division by zero")
     if reached > 2:
-        raise PrecisionError(f"only {int(reached / BITS_PER_DIGIT)} digits could be confirmed {digits}; ask for fewer")
+        count = int(reached / BITS_PER_DIGIT)
+        raise PrecisionError(f"only {count} of its digits could be confirmed {digits}; ask for fewer")
     with Balls(64):
         bound = directed(2 * ball.abs_upper(), 1, up=True)
         absolute = Digits(to_mpf(arb(str(bound)).upper()), 2)

@@ -19,6 +19,7 @@ from symq.laws import Law
 from symq.laws.counts import from_ratios
 from symq.quantities.arithmetics import Arithmetic, Numbers, Unresolved
 from symq.quantities.quantity import computed
+from symq.quantities.results import BITS_PER_DIGIT
 from symq.queues.sigma import service_rate
 from symq.queues.takacs import from_binomial_moments
 
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from symq.queues.queue import Queue
 
 EVENTS = 500_000
+SERVER_DIGITS = 300_000
 _BLOCK = 128
 _SURELY_ENDED = 300  # bits
 
@@ -106,6 +108,7 @@ def _by_events(ar: Arithmetic, servers: int, weights: Weights, starts: Starts, *
     The sum ends when the weight left is negligible, or the queue all but surely empty. What is left out is bounded.
     If the states will be `summed` from 0, only those sums need relative accuracy.
     """
+    limits.check(servers * ar.bits / BITS_PER_DIGIT, SERVER_DIGITS, "the number of servers times the working digits")
     states, n = np.arange(servers + 1), servers + ar.bits // 2
     below, total, dropped, done = ar.zeros((servers, len(starts(1)[1]))), ar.number(0), ar.number(0), 0
     while True:

@@ -42,7 +42,7 @@ class Gap:
         assert phases is not None
         rates = [-row[i] for i, row in enumerate(phases[1])]
         if in_mpmath := isinstance(ar.plain, Multiprecision):
-            limits.check(len(rates), EVALF_PHASES, "the number of phases in evalf of GI/PH/1 (enclose takes more)")
+            limits.check(len(rates), EVALF_PHASES, "the number of phases in evalf of GI/PH/1 (floats take more)")
         self.ar, self.law, self.start = ar, queue.arrivals, ar.number(phases[0])
         self.rate = _event_rate(ar, rates)
         places: dict[tuple[sp.Expr, bool], int] = {}  # few entries differ, and converting one is slow

@@ -109,5 +109,5 @@ def test_a_series_past_the_limit_is_refused():
         float(Queue(arrivals=Pareto(1.1, 1), service=Erlang(2, mean=10)).mean_wait())
     with pytest.raises(LimitExceeded, match="longest time between arrivals"):
         float(Queue(arrivals=Empirical([1e9, 2e9]), service=STIFF).mean_wait())
-    with pytest.raises(LimitExceeded, match="enclose takes more"):
-        Queue(arrivals=Deterministic(2), service=Erlang(81, mean=1)).mean_wait().evalf(15)
+    with pytest.raises(LimitExceeded, match="floats take more"):
+        Queue(arrivals=Weibull(2, 2), service=Erlang(81, mean=1)).mean_wait().evalf(15)
