@@ -40,6 +40,8 @@ def phases(count):
         ("700", lambda: MarkovChain(np.roll(np.eye(701), 1, axis=1)).deviation_matrix().enclose()),
         ("200", lambda: phases(201)),
         ("2,000", lambda: md1().load().evalf(2_001)),
+        ("200,000,000", lambda: md1(1, 2_000_000).mean_number().enclose(101)),
+        ("200,000,000", lambda: MarkovChain(np.full((512, 512), 1 / 512)).stationary().enclose(800)),
         ("200", lambda: md1(X).load().diff(X, 201)),
         ("1,000", lambda: Deterministic(1).moment(1_001)),
         ("200", lambda: md1(X, 202).blocking_probability().expr),

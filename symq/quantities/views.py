@@ -12,6 +12,7 @@ import numpy as np
 import sympy as sp
 from flint import arb
 
+from symq import limits
 from symq.errors import InvalidInput, PrecisionError
 from symq.quantities.arithmetics.balls import Balls, is_infinite
 from symq.quantities.arithmetics.base import Arithmetic, Unresolved
@@ -75,7 +76,7 @@ def balls(
 def confirmed(node: Node, digits: int) -> np.ndarray:
     """mpfs on whose digits two working precisions agree, or, in a model too large for mpmath's loops, a ball's."""
     require_values(node)
-    bits = math.ceil(digits * BITS_PER_DIGIT) + _ROUNDING_GUARD
+    bits = _bits(node, digits) + _ROUNDING_GUARD
     if (node.method.size > _LARGE or node.method.slow) and not node.method.approximate:
         return apply(lambda ball: Digits(float(ball) if is_infinite(ball) else to_mpf(ball), digits), balls(node, bits))
     working = bits + _guard_bits(node)
@@ -94,7 +95,7 @@ def confirmed(node: Node, digits: int) -> np.ndarray:
 
 def enclosed(node: Node, digits: int) -> np.ndarray:
     """Proved intervals."""
-    entries = balls(node, math.ceil(digits * BITS_PER_DIGIT) + 4, proves=True)
+    entries = balls(node, _bits(node, digits) + 4, proves=True)
     return apply(lambda ball: Interval._of(ball, digits), entries)
 
 
@@ -114,7 +115,7 @@ def decimals(node: Node, digits: int) -> Any:
             entries = numbers.ar.raised(numbers, wider).entries
         if all(map(settled, entries.flat)):
             return apply(lambda ball: nearest(ball, digits), entries)
-    entries = balls(node, math.ceil(digits * BITS_PER_DIGIT) + _ROUNDING_GUARD, enough=settled)
+    entries = balls(node, _bits(node, digits) + _ROUNDING_GUARD, enough=settled)
     return apply(lambda ball: nearest(ball, digits) or directed(ball, digits, up=True), entries)  # a tie goes up
 
 
@@ -139,6 +140,11 @@ def run(node: Node, ar: Arithmetic) -> Any:
 def require_values(node: Node) -> None:
     if node.free_symbols:
         raise InvalidInput(f"no value for {names(node.free_symbols)}; give one with subs or evaluate")
+
+
+def _bits(node: Node, digits: int) -> int:
+    limits.check(node.method.size * digits, limits.STATE_DIGITS, "the number of states times the digits")
+    return math.ceil(digits * BITS_PER_DIGIT)
 
 
 def _guard_bits(node: Node) -> int:
