@@ -6,6 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from symq.cli import main
+from symq.laws import crossings, density_signs
 
 _COMMON = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
 settings.register_profile("quick", max_examples=20, derandomize=True, **_COMMON)
@@ -33,3 +34,11 @@ def run(capsys):
         return Outcome(status, *capsys.readouterr())
 
     return command
+
+
+@pytest.fixture
+def few_cells(monkeypatch):
+    """Lowers the limit on the search for crossings. Searches are cached, failed ones too."""
+    crossings._pieces.cache_clear()
+    yield lambda count: monkeypatch.setattr(density_signs, "CELLS", count)
+    crossings._pieces.cache_clear()

@@ -55,7 +55,9 @@ def sign_pattern(difference: Difference, order: int, theta: sp.Expr, bits: int) 
     growth = theta if exact_sign(theta) > 0 else sp.S.Zero
     with Balls(bits + GUARD_BITS, proves=True) as ar:
         reach, beyond = _reach(ar, difference, order, theta, bits)
-        start, before, pieces = _pieces(difference, order, reach, bits)
+        if isinstance(found := _pieces(difference, order, reach, bits), str):
+            raise NotIsolated(found)
+        start, before, pieces = found
         rate = ar.ball(growth)
         doubts = (piece.doubt * (rate * piece.stop).exp() for piece in pieces if not piece.doubt.is_zero())
         doubt = (sum(doubts, before * (rate * start).exp()) + beyond).upper()
@@ -126,14 +128,20 @@ def _marks(laws: list[Law], bits: int) -> list[arb]:
 
 
 @lru_cache(maxsize=16)
-def _pieces(difference: Difference, order: int, reach: int, bits: int) -> tuple[arb, arb, list[Piece]]:
-    """A time near 0, a bound on the integral before it, and pieces from there to 2**reach."""
+def _pieces(difference: Difference, order: int, reach: int, bits: int) -> tuple[arb, arb, list[Piece]] | str:
+    """A time near 0, a bound on the integral before it, and pieces from there to 2**reach.
+
+    A search that fails gives its reason, so that the cache spares a second one.
+    """
     ar = Balls(bits + GUARD_BITS, proves=True)
     points = _marks([law for _, law in difference.terms], ar.bits)
     least = min([_octaves(difference)[0], *(int(log2(point)) - 1 for point in points[:1])])
     start, mass = _first_time(ar, difference.smooth, least, bits)
     breaks = _marks([law for _, law in difference.smooth.terms], ar.bits)
-    pieces = density_pieces(ar, difference.smooth, [start, *breaks, arb(2) ** reach], _octaves(difference)[0], bits)
+    try:
+        pieces = density_pieces(ar, difference.smooth, [start, *breaks, arb(2) ** reach], _octaves(difference)[0], bits)
+    except NotIsolated as error:
+        return str(error)
     if not order:
         return start, mass, pieces
     origin = start * arb(2) ** -bits

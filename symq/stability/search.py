@@ -11,6 +11,7 @@ import numpy as np
 import sympy as sp
 
 from symq.errors import SymqError
+from symq.laws.density_signs import NotIsolated
 from symq.quantities.arithmetics import Arithmetic, Numbers, Unresolved
 from symq.quantities.arithmetics.balls import Balls
 from symq.quantities.arithmetics.floats import Floats
@@ -35,12 +36,19 @@ def least(theorem: Theorem, inputs: Callable[[sp.Rational], Inputs], low: float,
     """
     ladder: list[tuple[Arithmetic, dict[Node, Numbers]]] = [(ar, {}) for ar in (Floats(), *map(Balls, _PRECISIONS))]
 
+    ceiling = sp.oo
+
     @cache
     def rank(x: sp.Rational) -> Rank:
-        with suppress(SymqError):
-            for ar, computed in ladder:
+        nonlocal ceiling
+        try:
+            for ar, computed in ladder if x < ceiling else []:
                 with suppress(Unresolved, FloatingPointError), ar:
                     return _rank(theorem, ar, inputs(x), computed, x)
+        except NotIsolated:  # a heavier weight needs the crossings farther out, and each failure takes long
+            ceiling = x
+        except SymqError:
+            pass
         return OUT_OF_RANGE, float(x)
 
     def at(y: float) -> Rank:

@@ -23,7 +23,6 @@ from symq import (
     Uniform,
     Weibull,
 )
-from symq.laws import density_signs
 from symq.stability import variation_distance, wasserstein_distance, zolotarev_distance
 from symq.testing import assert_close, laws
 
@@ -147,8 +146,8 @@ def test_enclosures_hold_the_value_at_twice_the_digits(digits):
         assert interval.lower <= distance.evalf(2 * digits + 4) <= interval.upper
 
 
-def test_crossings_that_cannot_be_isolated_give_no_proof(monkeypatch):
-    monkeypatch.setattr(density_signs, "CELLS", 3)
+def test_crossings_that_cannot_be_isolated_give_no_proof(few_cells):
+    few_cells(3)
     with pytest.raises(symq.NotCertifiable, match="could not be isolated"):
         variation_distance(Erlang(7, rate=5), UNIT).enclose()
 
@@ -178,7 +177,7 @@ def test_a_kink_has_no_derivative():
         float(variation_distance(Exponential(rate=x), UNIT).diff(x).subs({x: 1}))
 
 
-def test_two_stiff_phase_type_laws_need_few_cells(monkeypatch):
-    monkeypatch.setattr(density_signs, "CELLS", 200)
+def test_two_stiff_phase_type_laws_need_few_cells(few_cells):
+    few_cells(200)
     slow, fast = (PhaseType([1, 0], [[-2 * rate, rate], [rate, -2 * 10**6 * rate]]) for rate in (1, 5000))
     assert_close(wasserstein_distance(slow, fast).enclose(12).lower, slow.mean() - fast.mean(), rel=1e-11)

@@ -6,7 +6,8 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from symq import Exponential, Mixture, Queue
+from symq import Exponential, Mixture, PhaseType, Queue
+from symq.laws import crossings
 from symq.laws.scaling import scaled
 from symq.stability import bounds, distance, stand_in, tail_range
 from symq.testing import assert_close
@@ -101,3 +102,22 @@ def test_the_distance_and_a_range(pair):
     assert abs(rests[0] - rests[1]) - 1e-9 <= float(found) - abs(mine - theirs).sum() <= sum(rests) + 1e-9
     span, truth = tail_range(pair[0], 3, pair[1]), float(pair[0].tail(3, at="arrival"))
     assert float(span.lower) * (1 - 1e-9) <= truth <= float(span.upper) * (1 + 1e-9)
+
+
+def test_a_failed_search_for_crossings_is_not_repeated(few_cells, monkeypatch):
+    few_cells(500)
+    failures, search = [], crossings.density_pieces
+
+    def counted(*args):
+        failures.append(args)
+        pieces = search(*args)
+        failures.pop()
+        return pieces
+
+    monkeypatch.setattr(crossings, "density_pieces", counted)
+    tiny = Fraction(1, 10**12)
+    service = PhaseType([1, 0], [[-1, tiny], [tiny, -1 - tiny]])
+    queue = Queue(arrival_rate=tiny, service=service)
+    reference = Queue(arrival_rate=tiny, service=Exponential(mean=service.mean().expr))
+    assert bounds(queue, reference)["sojourn"].value >= distance(queue, reference)
+    assert len(failures) == 1
