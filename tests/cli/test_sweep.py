@@ -40,7 +40,7 @@ def test_certified_csv(run):
 @pytest.mark.parametrize(("name", "start"), [("p.png", b"\x89PNG"), ("p.svg", b"<?xml"), ("p.pdf", b"%PDF")])
 def test_a_file_and_a_picture(run, tmp_path, name, start):
     outcome = run(*WAIT, "--output", tmp_path / "t.csv", "--plot", tmp_path / name)
-    assert outcome.out.endswith("t.csv, 1 unstable\n")
+    assert " ".join(outcome.out.split()).endswith("t.csv, 1 unstable")  # it wraps by the length of the path
     assert (tmp_path / name).read_bytes().startswith(start)
 
 
