@@ -42,9 +42,10 @@ class Equilibrium:
             others, last = fraction_free.solve(self._outflow(matrix[:-1, :-1]).T, matrix[-1:, :-1].T)
             weights = self.ar.concatenate([others[:, 0], last[None]])
         else:
-            two_way = min(np.tril(links).sum(), np.triu(links).sum())  # a Hessenberg matrix is cheap to eliminate
-            work = 2 * two_way * self.ar.bits / BITS_PER_DIGIT
-            limits.check(work, limits.STATE_DIGITS, "the number of transitions times the working digits")
+            if not isinstance(self.ar.plain, Floats):
+                two_way = min(np.tril(links).sum(), np.triu(links).sum())  # a Hessenberg matrix is cheap to eliminate
+                work = 2 * two_way * self.ar.bits / BITS_PER_DIGIT
+                limits.check(work, limits.STATE_DIGITS, "the number of transitions times the working digits")
             weights = gth.weights(self.ar, matrix, links if whole else links[kept][:, kept])
         return (weights / weights.sum()).take(self._places(kept))
 

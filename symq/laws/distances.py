@@ -147,11 +147,8 @@ def _cut_times(ar: Arithmetic, moving: Difference, order: int, cuts: list[Cut], 
     roots = [cut.time for cut in cuts if cut.is_root]
 
     def function(ar: Arithmetic, t: Numbers) -> Numbers:
-        return (
-            moving.density(PlacedTimes(t, roots, bits))
-            if not order
-            else moving.function(order, PlacedTimes(t, roots, bits))
-        )
+        placed = PlacedTimes(t, roots, bits)
+        return moving.function(order, placed) if order else moving.density(placed)
 
     def lifted(ar: Arithmetic) -> Numbers:
         return _with_derivatives(ar, function, lifted(ar.base)) if isinstance(ar, Series) else _from_balls(ar, roots)

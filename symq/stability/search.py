@@ -35,14 +35,15 @@ def least(theorem: Theorem, inputs: Callable[[sp.Rational], Inputs], low: float,
     can be a sliver, and the best can lie on its edge, so points are ranked and never interpolated.
     """
     ladder: list[tuple[Arithmetic, dict[Node, Numbers]]] = [(ar, {}) for ar in (Floats(), *map(Balls, _PRECISIONS))]
-
     ceiling = sp.oo
 
     @cache
     def rank(x: sp.Rational) -> Rank:
         nonlocal ceiling
+        if x >= ceiling:
+            return OUT_OF_RANGE, float(x)
         try:
-            for ar, computed in ladder if x < ceiling else []:
+            for ar, computed in ladder:
                 with suppress(Unresolved, FloatingPointError), ar:
                     return _rank(theorem, ar, inputs(x), computed, x)
         except NotIsolated:  # a heavier weight needs the crossings farther out, and each failure takes long
