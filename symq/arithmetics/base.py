@@ -409,6 +409,8 @@ class Arithmetic:
         """A number, a SymPy expression or matrix, or an array or nested list of them."""
         if isinstance(value, Numbers):
             return value
+        if type(value) is int:
+            return self.rational(value, 1)
         if isinstance(value, sp.Rational):
             return self.rational(value.p, value.q)
         if type(value) is np.ndarray and value.dtype != object:

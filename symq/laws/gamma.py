@@ -13,6 +13,7 @@ from symq.aliases import Index, RealLike
 from symq.arithmetics import Arithmetic, Numbers
 from symq.arithmetics.complex_numbers import Complex
 from symq.arithmetics.formulas import Formula
+from symq.caching import cached_property
 from symq.laws.base import ClosedTransform, Law, by_spread, one_of
 from symq.laws.counts import Counts, by_extension, from_ratios
 from symq.laws.kinds.continuous import Family, LogTime
@@ -20,6 +21,7 @@ from symq.laws.protocol import Phases
 from symq.quantities.models import Condition, positive, size, stays_whole
 from symq.symbolic.guards import power
 from symq.symbolic.inputs import exact
+from symq.symbolic.rationals import quotient
 
 if TYPE_CHECKING:
     from symq.numerics.inversion import Line
@@ -62,7 +64,7 @@ class GammaFamily(Family, ClosedTransform):
 
     def _moment(self, n: int) -> sp.Expr:
         if n == 1:  # asked for by every queue, and the general form is slow to build
-            return self.shape / self.rate
+            return quotient(self.shape, self.rate)
         return sp.Mul(*(self.shape + i for i in range(n))) / power(self.rate, sp.Integer(n))
 
     def _survival_inside(self, ar: Arithmetic, t: Numbers) -> Numbers:
@@ -100,13 +102,13 @@ class GammaFamily(Family, ClosedTransform):
         law = Exponential._from_fields(self.rate) if self.shape == 1 else Gamma._from_fields(self.shape, self.rate)
         return ((sp.S.One, law),)
 
-    @property
+    @cached_property
     def _phases(self) -> Phases | None:
         if not (self.shape.is_Integer and self.shape <= limits.PHASES):
             return None
-        phases = range(self.shape.p)
-        rows = tuple(tuple(self.rate * ((j == i + 1) - (j == i)) for j in phases) for i in phases)
-        return tuple(sp.Integer(int(i == 0)) for i in phases), rows
+        phases, entries = range(self.shape.p), {0: -self.rate, 1: self.rate}
+        rows = tuple(tuple(entries.get(j - i, sp.S.Zero) for j in phases) for i in phases)
+        return (sp.S.One, *(sp.S.Zero for _ in phases[1:])), rows
 
     def _has_exponential_moment(self, ar: Arithmetic, theta: sp.Expr | None = None) -> bool:
         return theta is None or ar.sign(self.rate - theta, smooth=True) > 0
@@ -214,11 +216,11 @@ class Erlang(GammaFamily):
         yield from stays_whole(self.phases, "the number of phases", least=1)
         yield from super()._conditions()
 
-    @property
+    @cached_property
     def shape(self) -> sp.Expr:  # type: ignore[override]
         return sp.S(self.phases)
 
-    @property
+    @cached_property
     def _kendall(self) -> str:
         return f"E{self.phases}" if self.shape.is_Symbol else super()._kendall
 
@@ -240,6 +242,7 @@ class Exponential(GammaFamily):
 
     _fields = ("rate",)
     shape = sp.S.One
+    _kendall = "M"
 
     def __init__(self, *unnamed: RealLike, rate: RealLike = None, mean: RealLike = None) -> None:
         name, value = one_of("Exponential", unnamed, rate=rate, mean=mean)

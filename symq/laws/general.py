@@ -172,11 +172,15 @@ class General(Law):
         return f"General({name}moments=[{', '.join(map(spell, self.moments))}])"
 
 
-def general_parts(model: Model) -> list[General]:
-    """The General laws within a model."""
-    if isinstance(model, General):
-        return [model]
-    return [law for part in models_in(model._values) for law in general_parts(part)]
+def general_parts(*models: Model) -> list[General]:
+    """The General laws within these models."""
+    found = []
+    for model in models:
+        if isinstance(model, General):
+            found.append(model)
+        elif parts := models_in(model._values):
+            found += general_parts(*parts)
+    return found
 
 
 def told_apart(arrivals: Law, service: Law) -> Law:
@@ -190,7 +194,7 @@ def told_apart(arrivals: Law, service: Law) -> Law:
 def require_distinct(laws: Iterable[Law]) -> None:
     """Refuse different General laws of one name, whose unknown moments would be taken for the same."""
     named: dict[str, General] = {}
-    for part in (part for law in laws for part in general_parts(law)):
+    for part in general_parts(*laws):
         if named.setdefault(part.name, part) != part:
             raise InvalidInput(f'two General laws are both named {part.name}; name each, as in General("A", mean=2)')
 

@@ -60,7 +60,10 @@ class Coefficients(Node):
         slow = self.inner.method.size * self.order**2 > 10**6
         return self.inner.method | Method(vectorised=True, derives_quickly=True, slow=slow)
 
-    def _inherited(self) -> Iterable[Condition]:
+    def _inherited(self) -> list[Condition]:
+        return [condition for condition in self._conditions_at_centre() if condition._open]
+
+    def _conditions_at_centre(self) -> tuple[Condition, ...]:
         return substitute(self.inner._open, {self.variable: self.centre})
 
     def _substitute(self, values: Values) -> Coefficients:
@@ -130,7 +133,7 @@ class Coefficients(Node):
     @cached_property
     def _is_at_border(self) -> bool:
         """Whether the centre is a value that the model allows and its algorithms do not, as an arrival rate of 0 is."""
-        return any(condition.expr == 0 and 0 not in condition.signs for condition in self._inherited())
+        return any(condition.expr == 0 and 0 not in condition.signs for condition in self._conditions_at_centre())
 
     @cached_property
     def _from_formula(self) -> np.ndarray | None:

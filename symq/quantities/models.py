@@ -14,7 +14,7 @@ from symq.caching import cached_property
 from symq.errors import InvalidInput, SymqError
 from symq.symbolic.inputs import exact, show, whole
 from symq.symbolic.signs import exact_sign
-from symq.symbolic.symbols import Values, by_name, substitute, symbols_in
+from symq.symbolic.symbols import PLAIN_TYPES, Values, by_name, substitute, symbols_in
 
 _KEPT_SOLUTIONS = 6
 Solver = TypeVar("Solver", bound=Callable[..., Any])
@@ -32,13 +32,22 @@ class Model:
 
     _fields: ClassVar[tuple[str, ...]] = ()
     _values: tuple[Any, ...]
-    _open: tuple[Condition, ...]
+    _open: tuple[Condition, ...] = ()
     """The conditions that wait for a symbol's value."""
+    _is_plain = False
+    """Whether it is known to hold only rational numbers, so that there are no symbols or conditions to look for."""
 
     def _assign(self, *values: Any) -> None:
-        vars(self).update(zip(self._fields, values, strict=True), _values=values)
-        waiting = [condition for condition in (*self._inherited(), *self._conditions()) if condition._open]
-        vars(self)["_open"] = tuple(dict.fromkeys(waiting)) if waiting else ()
+        own = self.__dict__
+        own.update(zip(self._fields, values, strict=True))
+        own["_values"] = values
+        waiting = [] if (is_plain := _are_plain(values)) else self._inherited()
+        for condition in self._conditions():
+            waiting += condition._open
+        if waiting:
+            own["_open"] = tuple(dict.fromkeys(waiting))
+        elif is_plain:
+            own["_is_plain"] = True
 
     @classmethod
     def _from_fields(cls, *values: Any) -> Self:
@@ -50,8 +59,12 @@ class Model:
         """What this model requires of its own parameters."""
         return ()
 
-    def _inherited(self) -> Iterable[Condition]:
-        return [condition for part in models_in(self._values) for condition in part._open]
+    def _inherited(self) -> list[Condition]:
+        """The open conditions of its parts."""
+        waiting: list[Condition] = []
+        for part in models_in(self._values):
+            waiting += part._open
+        return waiting
 
     def _implied(self, symbols: frozenset[sp.Symbol]) -> Iterable[Model]:
         """Models that restrict those of these symbols that a part brought in itself, as a law does its moments."""
@@ -72,7 +85,7 @@ class Model:
         >>> Exponential(rate=sp.Symbol("mu")).free_symbols
         frozenset({mu})
         """
-        return symbols_in(self._values)
+        return frozenset() if self._is_plain else symbols_in(self._values)
 
     def subs(self, values: Mapping[SymbolLike, RealLike]) -> Self:
         """A copy with numbers or expressions in place of symbols, which are matched by name.
@@ -139,7 +152,7 @@ class Condition(Model):
         vars(self).update(zip(self._fields, values, strict=True), _values=values)
         if self._fails():
             raise self.error(self.message.format(*map(show, self.shown)))
-        vars(self)["_open"] = (self,) if self.free_symbols else ()
+        vars(self).update({"_open": (self,)} if self.free_symbols else {"_is_plain": True})
 
     def _fails(self) -> bool:
         expr = self.expr
@@ -174,8 +187,9 @@ def size(value: RealLike, name: str, *, least: int = 0, limit: int | None = None
 
 def stays_whole(value: int | sp.Expr | None, name: str, *, least: int = 0) -> Iterable[Condition]:
     """The condition on a size that holds symbols. A plain int needs none."""
-    if isinstance(value, sp.Expr):
-        yield Whole(value - least, (0, 1), f"{name} must be a whole number from {least} up, got {{}}", value)
+    if not isinstance(value, sp.Expr):
+        return ()
+    return (Whole(value - least, (0, 1), f"{name} must be a whole number from {least} up, got {{}}", value),)
 
 
 def open_sizes(model: Model) -> frozenset[sp.Symbol]:
@@ -188,27 +202,40 @@ def require_continuous(model: Model, symbol: sp.Symbol) -> None:
         raise InvalidInput(f"{symbol} takes only whole values, so there is no derivative in it; take a difference")
 
 
-_MET = Condition(sp.S.One, (1,), "")  # most parameters are plain numbers, and need no object of their own
+MET = Condition(sp.S.One, (1,), "")  # most parameters are plain numbers, and need no object of their own
 
 
 def positive(value: sp.Expr, name: str) -> Condition:
     if isinstance(value, sp.Rational) and value.p > 0:
-        return _MET
+        return MET
     return Condition(value, (1,), f"{name} must be positive, got {{}}", value)
 
 
 def non_negative(value: sp.Expr, name: str) -> Condition:
     if isinstance(value, sp.Rational) and value.p >= 0:
-        return _MET
+        return MET
     return Condition(value, (0, 1), f"{name} must not be negative, got {{}}", value)
 
 
-def models_in(items: tuple[Any, ...]) -> Iterable[Model]:
+def _are_plain(items: tuple[Any, ...]) -> bool:
     for item in items:
+        if type(item) not in PLAIN_TYPES and not (
+            _are_plain(item) if type(item) is tuple else getattr(item, "_is_plain", False)
+        ):
+            return False
+    return True
+
+
+def models_in(items: tuple[Any, ...]) -> list[Model]:
+    found = []
+    for item in items:
+        if type(item) in PLAIN_TYPES:
+            continue
         if isinstance(item, Model):
-            yield item
-        elif isinstance(item, tuple):
-            yield from models_in(item)
+            found.append(item)
+        elif isinstance(item, tuple) and item:
+            found += models_in(item)
+    return found
 
 
 def shared(solve: Solver) -> Solver:
@@ -216,8 +243,8 @@ def shared(solve: Solver) -> Solver:
 
     @wraps(solve)
     def remembered(ar: Arithmetic, model: Model, *args: Argument) -> Any:
-        lasting = ar.key is not None
-        store, key = (model._solutions, (solve, ar.key, args)) if lasting else (ar.solutions, (solve, model, args))
+        lasting = (kind := ar.key) is not None
+        store, key = (model._solutions, (solve, kind, args)) if lasting else (ar.solutions, (solve, model, args))
         if (solution := store.get(key)) is None:
             solution = solve(ar, model, *args)
             if lasting and len(store) >= _KEPT_SOLUTIONS:

@@ -43,6 +43,8 @@ class Method:
     in_balls: bool = False
     """Whether its digits come from balls alone, since two runs in mpmath would take far longer."""
 
+    _is_plain = True
+
     def __or__(self, other: Method) -> Method:
         return Method(
             max(self.size, other.size),

@@ -41,6 +41,8 @@ def floats(node: Node) -> np.ndarray:
     """float64 entries within the tolerance, and 0.0 below the range of normal floats."""
     require_values(node)
     if (numbers := run(node, Floats())) is not None:
+        if type(x := numbers.bare) is float and SMALLEST <= abs(x) <= _LARGEST and numbers.error <= tolerance(node):
+            return np.array(x)
         values, good = trusted(numbers, tolerance(node))
         if good.all():
             return values[..., 0]
@@ -50,8 +52,6 @@ def floats(node: Node) -> np.ndarray:
 def trusted(numbers: FloatNumbers, allowed: float) -> tuple[np.ndarray, np.ndarray]:
     """Plain floats, and which of them keep the promise."""
     values = numbers.in_range()
-    if values.size == 1 and type(numbers.error) is float and SMALLEST <= abs(values.item()) <= _LARGEST:
-        return values, np.array(numbers.error <= allowed, ndmin=values.ndim)
     size = np.abs(values)
     below = (size < SMALLEST / 4) & (numbers.error < 3)
     good = below | ((numbers.error <= allowed) & (size <= _LARGEST))
@@ -164,7 +164,7 @@ def run(node: Node, ar: Arithmetic) -> OwnNumbers:
 
 
 def require_values(node: Node) -> None:
-    if node.free_symbols:
+    if not node._is_plain and node.free_symbols:
         raise InvalidInput(f"no value for {names(node.free_symbols)}; give one with subs or evaluate")
 
 

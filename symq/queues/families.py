@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cache
 
 from symq import limits
 from symq.errors import UnsupportedModel
@@ -47,19 +48,24 @@ _OWN_MODEL = "any Markov model can be written as a Process, as in docs/gallery.m
 
 def solver_for(queue: Description) -> type[Solver]:
     """The first solver that accepts the queue, or UnsupportedModel with the nearest models that have one."""
-    for solver in SOLVERS:
-        if _solves(solver, queue):
+    for solver in _allowing(queue._extras):
+        if solver.accepts(queue):
             return solver
     raise UnsupportedModel(f"symq has no exact method for {queue.kendall}; {_nearest(queue)}; {_OWN_MODEL}")
 
 
-def _solves(solver: type[Solver], queue: Description) -> bool:
-    return queue._extras <= solver.allows and solver.accepts(queue)
+@cache
+def _allowing(extras: frozenset[str]) -> tuple[type[Solver], ...]:
+    return tuple(solver for solver in SOLVERS if extras <= solver.allows)
+
+
+def _is_solved(queue: Description) -> bool:
+    return any(solver.accepts(queue) for solver in _allowing(queue._extras))
 
 
 def _nearest(queue: Description) -> str:
     """The solved models that are one change away, each with that change."""
-    solved = [text for changed, text in _neighbours(queue) if any(_solves(solver, changed) for solver in SOLVERS)]
+    solved = [text for changed, text in _neighbours(queue) if _is_solved(changed)]
     if not solved:
         return "no model that it solves is one change away; try Poisson arrivals with exponential service"
     text = f"the nearest model it solves is {', or '.join(solved)}"

@@ -52,6 +52,8 @@ class PoissonGaps(Exponential):
 
 def poisson_gaps(rate: sp.Expr) -> Exponential:
     """The law of the gaps between Poisson arrivals at a rate that is not negative."""
+    if isinstance(rate, sp.Rational) and rate.p > 0:
+        return Exponential._from_fields(rate)
     non_negative(rate, "the arrival rate")
     if rate.free_symbols:
         return PoissonGaps._from_fields(rate)

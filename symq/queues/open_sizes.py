@@ -41,7 +41,8 @@ def states_of(n: ArrayLike) -> tuple[tuple[Any, ...], Shape]:
 
 def solver_at(queue: Description, states: tuple[Any, ...] = ()) -> Any:
     """The queue's solver, or while a size or one of these states is a symbol, what stands for it."""
-    return _Waiting(queue) if (queue._open and open_sizes(queue)) or symbols_in(states) else solver_of(queue)
+    is_waiting = (queue._open and open_sizes(queue)) or (states and symbols_in(states))
+    return _Waiting(queue) if is_waiting else solver_of(queue)
 
 
 def require_sizes(queue: Description, purpose: str = "this analysis") -> None:

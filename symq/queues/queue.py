@@ -88,7 +88,8 @@ class Queue(TransformMeasures):
             arrivals = poisson_gaps(exact(arrival_rate, "the arrival rate"))
         elif type(arrivals) is Exponential:
             arrivals = poisson_gaps(arrivals.rate)
-        capacity, population = (None if is_infinite(size) else size for size in (capacity, population))
+        capacity = None if capacity is None or is_infinite(capacity) else capacity
+        population = None if population is None or is_infinite(population) else population
         service = require_law(service, "service")
         arrivals = told_apart(require_law(arrivals, "arrivals"), service)
         patience = None if patience is None else require_law(patience, "patience")

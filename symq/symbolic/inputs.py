@@ -17,10 +17,12 @@ from symq.errors import InvalidInput
 
 def exact(value: RealLike, name: str = "value") -> sp.Expr:
     """A finite real number or expression as an exact SymPy expression."""
+    if type(value) is int or type(value) is Fraction:
+        return _rational(*value.as_integer_ratio(), name)
+    if type(value) is float and math.isfinite(value):  # no float is near the limit on digits
+        return sp.Rational.from_coprime_ints(*Decimal(repr(value)).as_integer_ratio())
     if isinstance(value, sp.Expr):
         return _exact_expression(value, name)
-    if type(value) is int:
-        return _rational(value, 1, name)
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value[()]
     if isinstance(value, bool | np.bool_):
@@ -73,11 +75,11 @@ def sequence(values: ArrayLike, name: str) -> list[Any]:
 
 def whole(value: RealLike, name: str, *, least: int = 0, limit: int | None = None) -> int:
     """A count as an int, checked against its least value and its limit. 1e6 is accepted, and 2.5 is not."""
-    number = value if type(value) is int else exact(value, name)
-    if not isinstance(number, int | sp.Integer):
-        raise InvalidInput(f"{name} must be a whole number, got {show(number)}")
-    count = int(number)
-    if limit is not None:
+    if type(count := value) is not int:
+        if not isinstance(number := exact(value, name), sp.Integer):
+            raise InvalidInput(f"{name} must be a whole number, got {show(number)}")
+        count = int(number)
+    if limit is not None and count > limit:
         limits.check(count, limit, name)
     if count < least:
         raise InvalidInput(f"{name} must be at least {least}, got {show(sp.Integer(count))}")
@@ -135,8 +137,8 @@ def _entries(values: ArrayLike) -> np.ndarray:
 
 def _rational(numerator: int, denominator: int, name: str) -> sp.Rational:
     """A SymPy rational from a ratio in lowest terms, unless it has too many digits."""
-    bits = max(numerator.bit_length(), denominator.bit_length())
-    limits.check(bits * math.log10(2), limits.NUMBER_DIGITS, f"the number of digits in {name}")
+    if (bits := (abs(numerator) | denominator).bit_length()) > limits.NUMBER_DIGITS:
+        limits.check(bits * math.log10(2), limits.NUMBER_DIGITS, f"the number of digits in {name}")
     return sp.Rational.from_coprime_ints(numerator, denominator)
 
 
@@ -148,7 +150,7 @@ def _decimal(value: Decimal, name: str) -> sp.Rational:
 
 
 def _exact_expression(value: sp.Expr, name: str) -> sp.Expr:
-    if isinstance(value, sp.Rational | sp.Symbol):
+    if isinstance(value, (sp.Rational, sp.Symbol)):
         return value
     if value.has(sp.nan, sp.zoo) or (not value.has(sp.Piecewise, sp.Integral, sp.Sum) and value.has(sp.oo, -sp.oo)):
         raise InvalidInput(f"{name} must be finite, got {value}")

@@ -1,6 +1,7 @@
 """Symbols are matched by name. This module finds and replaces them in expressions and in models."""
 
 from collections.abc import Iterable, Mapping
+from types import FunctionType
 from typing import Any
 
 import sympy as sp
@@ -9,15 +10,21 @@ from symq.aliases import Symbolic
 from symq.errors import InvalidInput
 from symq.symbolic.guards import guarded_call, power
 
+_SINGLETONS = (sp.S.Zero, sp.S.One, sp.S.Half, sp.S.NegativeOne)
 _NONE: frozenset[sp.Symbol] = frozenset()
-_PLAIN = (int, str, sp.Rational, type(None))
+PLAIN_TYPES = frozenset({int, str, bool, type(None), FunctionType, sp.Rational, sp.Integer, *map(type, _SINGLETONS)})
+"""The types that most parts of a model have, and which hold neither a symbol nor another model."""
 Values = Mapping[sp.Symbol, sp.Expr]
 
 
 def symbols_in(item: Symbolic) -> frozenset[sp.Symbol]:
     """The free symbols of an expression, a model or a tuple of them."""
     if isinstance(item, tuple):
-        return _NONE.union(*[symbols_in(part) for part in item if not isinstance(part, _PLAIN)])
+        found = []
+        for part in item:
+            if type(part) not in PLAIN_TYPES and (more := symbols_in(part)):
+                found.append(more)
+        return _NONE.union(*found) if found else _NONE
     return frozenset(getattr(item, "free_symbols", ()))
 
 

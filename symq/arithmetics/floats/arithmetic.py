@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
 import sympy as sp
 from flint import arb
 
-from symq.aliases import OwnNumbers
+from symq.aliases import NumberLike, OwnNumbers
 from symq.arithmetics.balls import BallNumbers, Balls, is_infinite
 from symq.arithmetics.base import Arithmetic, Numbers, Pointwise, Unresolved, single_point
 from symq.arithmetics.floats import kernels
-from symq.arithmetics.floats.kernels import ROUNDOFF
-from symq.arithmetics.floats.numbers import LIBRARY, FloatNumbers
+from symq.arithmetics.floats.kernels import ROUNDOFF, joined
+from symq.arithmetics.floats.numbers import LIBRARY, Error, FloatNumbers
 from symq.arithmetics.objects import apply
 
 _GENTLE = {"sin": np.sin, "cos": np.cos, "atan": np.arctan}  # no slope is above 1
@@ -31,6 +31,8 @@ class Floats(Arithmetic):
 
     def __init__(self, arrays: Mapping[sp.Symbol, np.ndarray] | None = None, *, hasty: bool = False) -> None:
         self.arrays, self.hasty = arrays or {}, hasty
+        self.alike = (8192 if hasty else 4) * ROUNDOFF
+        """How far apart errors may be for one figure to stand for them all."""
 
     def __enter__(self) -> Self:
         # An overflow or underflow is the signal to give the result its own exponents.
@@ -46,17 +48,17 @@ class Floats(Arithmetic):
         return None if self.arrays or self.point else "floats"
 
     def rational(self, numerator: int, denominator: int) -> FloatNumbers:
+        if denominator == 1 and abs(numerator) < 2**53:
+            return FloatNumbers(self, float(numerator), 0.0, numerator >= 0)
         shift = numerator.bit_length() - denominator.bit_length()
         if abs(shift) < 900:
             is_exact = denominator & (denominator - 1) == 0 and abs(numerator) < 2**53
-            return FloatNumbers(
-                self, np.array([numerator / denominator]), 0.0 if is_exact else ROUNDOFF, numerator >= 0
-            )
+            return FloatNumbers(self, numerator / denominator, 0.0 if is_exact else ROUNDOFF, numerator >= 0)
         value = numerator / (denominator << shift) if shift > 0 else (numerator << -shift) / denominator
         return self.rational(0, 1)._result(np.array([value]), ROUNDOFF, numerator >= 0, float(shift))
 
     def binary(self, values: np.ndarray) -> Numbers:
-        floats = values.astype(float)[..., None]
+        floats = values.astype(float)[..., None] if values.ndim else float(values)
         return FloatNumbers(self, floats, 0.0, kernels.none_negative(floats))
 
     def decimals(self, values: np.ndarray) -> Numbers:
@@ -89,19 +91,36 @@ class Floats(Arithmetic):
             raise Pointwise
         return int(signs[0])
 
+    def stack(self, items: Sequence[NumberLike]) -> Numbers:
+        rows: list[OwnNumbers] = [self.number(item) for item in items]
+        if not rows or any(type(row) is not FloatNumbers or type(row.bare) is not float for row in rows):
+            return super().stack(rows)
+        values, errors = np.array([row.bare for row in rows])[:, None], [row.error for row in rows]
+        error = max(errors) if self._are_alike(errors) else np.array(errors)[:, None]
+        return FloatNumbers(self, values, error, all(row.positive for row in rows))
+
+    def _are_alike(self, errors: list[Error]) -> bool:
+        """Whether the largest of these errors may stand for all."""
+        if set(map(type, errors)) != {float} or math.isnan(sum(errors)):
+            return False
+        return self.hasty or max(errors) - min(errors) < self.alike
+
     def _concatenate(self, parts: list[OwnNumbers]) -> Numbers:
         return self.join(parts, axis=0)
 
     def join(self, parts: list[OwnNumbers], axis: int) -> FloatNumbers:
         """Concatenate along the first axis (0) or along the parameter points (-1)."""
-        values, errors = [part.value for part in parts], [part.error for part in parts]
-        joined, positive = kernels.joiner(values, axis), all(part.positive for part in parts)
-        uniform = set(map(type, errors)) == {float} and (self.hasty or max(errors) < 4 * ROUNDOFF)
-        error = max(errors) if uniform else joined(errors)
-        if all(part.exponent is None for part in parts):
-            return FloatNumbers(self, joined(values), error, positive)
+        values, errors, positive, in_range = [], [], True, True
+        for part in parts:
+            values.append(part.value)
+            errors.append(part.error)
+            positive, in_range = positive and part.positive, in_range and part.exponent is None
+        error = max(errors) if self._are_alike(errors) else joined(errors, values, axis)
+        if in_range:
+            whole = joined(values, values, axis) if self.arrays or axis else np.concatenate(values)
+            return FloatNumbers(self, whole, error, positive)
         mantissas, exponents = zip(*(part._split() for part in parts), strict=True)
-        return FloatNumbers(self, joined(mantissas), error, positive, joined(exponents))
+        return FloatNumbers(self, joined(mantissas, values, axis), error, positive, joined(exponents, values, axis))
 
     def by_groups(
         self, numbers: FloatNumbers, labels: np.ndarray, function: Callable[[FloatNumbers, Any], Numbers]

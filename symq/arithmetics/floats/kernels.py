@@ -1,11 +1,11 @@
 """The loops of the float arithmetic, on bare NumPy arrays."""
 
 import math
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
+from symq.aliases import Floating
 from symq.arithmetics.base import Unresolved
 
 ROUNDOFF = 2.0**-53
@@ -13,6 +13,7 @@ TINY = 2.0**-900
 """Sums of scaled terms below this may have lost some to underflow."""
 
 _DIRECT_WORK = 2 * 10**9
+_COUNTS = np.arange(1.0, 2049.0)[:, None]
 
 
 def rounding(terms: int) -> float:
@@ -20,26 +21,41 @@ def rounding(terms: int) -> float:
     return ROUNDOFF * (1 + math.sqrt(terms) / 2)
 
 
-def none_negative(values: np.ndarray) -> bool:
-    return not values.size or values.item(values.argmin()) >= 0
+def least(values: np.ndarray) -> float:
+    """The least entry, or NaN if there is one. On a short array this is three times as fast as `min`."""
+    return values.item(values.argmin())
 
 
-def joiner(parts: list[np.ndarray], axis: int) -> Callable[[Sequence[Any]], np.ndarray]:
-    """Concatenation, along the first or the last axis, of anything that broadcasts to these parts or more points."""
-    shape, places, end = list(parts[0].shape), [], 0
-    for part in parts:
-        start, end = end, end + part.shape[axis]
-        places.append((..., slice(start, end)) if axis else slice(start, end))
-        shape[-1] = max(shape[-1], part.shape[-1])
-    shape[axis] = end
+def largest(values: np.ndarray) -> float:
+    return values.item(values.argmax())
 
-    def joined(items: Sequence[Any]) -> np.ndarray:
-        whole = np.empty(shape)
-        for place, item in zip(places, items, strict=True):
-            whole[place] = item
-        return whole
 
-    return joined
+def within(values: np.ndarray, low: float, high: float) -> bool:
+    return low < least(values) and largest(values) < high
+
+
+def none_negative(values: Floating) -> bool:
+    return values >= 0 if type(values) is float else not values.size or least(values) >= 0
+
+
+def running_sums(terms: Floating, shape: tuple[int, ...]) -> np.ndarray:
+    """Running totals along the first axis of an array of this shape, which one float may fill."""
+    if type(terms) is not float:
+        return accumulate(np.add, terms)
+    counts = _COUNTS[: shape[0]] if shape[0] <= len(_COUNTS) else np.arange(1.0, shape[0] + 1)[:, None]
+    return (counts if len(shape) == 2 else counts.reshape((-1, *(1,) * (len(shape) - 1)))) * terms
+
+
+def joined(items: Sequence[Floating], parts: Sequence[np.ndarray], axis: int) -> np.ndarray:
+    """Concatenation, along the first or the last axis, of items that broadcast to these parts or to more points."""
+    shape, lengths = list(parts[0].shape), [part.shape[axis] for part in parts]
+    shape[-1] = max([part.shape[-1] for part in parts])
+    shape[axis] = sum(lengths)
+    whole, start = np.empty(shape), 0
+    for item, length in zip(items, lengths, strict=True):
+        whole[(..., slice(start, start + length)) if axis else slice(start, start + length)] = item
+        start += length
+    return whole
 
 
 def scaled(mantissa: np.ndarray, exponent: np.ndarray) -> np.ndarray:

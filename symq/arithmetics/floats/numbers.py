@@ -22,48 +22,67 @@ if TYPE_CHECKING:
 
 Error = Any  # one float for every entry, or an array shaped like the values
 LIBRARY = 2 * ROUNDOFF  # of NumPy's exp, log and power
-_HASTY_ERROR = 8192 * ROUNDOFF
 _LN2 = math.log(2)
+_SMALL, _LARGE = 2.0**-960, 2.0**960  # between them, a float's rounding error is a normal float too
 
 
 class FloatNumbers(Numbers):
-    """value·2**exponent, within a relative `error`. A zero is exact, and `positive` means that none is negative."""
+    """value·2**exponent, within a relative `error`. A zero is exact, and `positive` means that none is negative.
 
-    __slots__ = ("ar", "error", "exponent", "positive", "value")
+    `bare` holds the values. One number in the float range may be a Python float, whose operations cost a fraction of
+    NumPy's. Those give no word of overflow or underflow, so their results are checked.
+    """
+
+    __slots__ = ("ar", "bare", "error", "exponent", "positive")
     _SMALL_PRODUCT = 5_000
     ar: Floats
 
-    def __init__(self, ar: Floats, value: np.ndarray, error: Error, positive: bool, exponent: Floating = None) -> None:
-        self.ar, self.value, self.error, self.positive, self.exponent = ar, value, error, positive, exponent
+    def __init__(self, ar: Floats, bare: Floating, error: Error, positive: bool, exponent: Floating = None) -> None:
+        self.ar = ar
+        self.bare = bare
+        self.error = error
+        self.positive = positive
+        self.exponent = exponent
 
-    def _result(self, value: np.ndarray, error: Error, positive: bool, exponent: Floating = None) -> FloatNumbers:
+    @property
+    def value(self) -> np.ndarray:
+        """The values as an array, whose last axis runs over the parameter points."""
+        return np.array([self.bare]) if type(self.bare) is float else self.bare
+
+    def _result(self, value: Floating, error: Error, positive: bool, exponent: Floating = None) -> FloatNumbers:
         if type(error) is not float:
             if error.size == 1:
                 error = error.item()
-            elif self.ar.hasty and error.size and (worst := error.max()) < _HASTY_ERROR:
-                error = float(worst)
+            elif self.ar.hasty and error.size and (worst := kernels.largest(error)) < self.ar.alike:
+                error = worst
             elif error.shape != value.shape:
                 error = np.broadcast_to(error, value.shape)
         if exponent is not None:
             value, shift = np.frexp(value)
             exponent = np.where(value == 0, 0.0, exponent + shift)
-            if not value.size or np.abs(exponent).max() < 900:
-                value, exponent = scaled(value, exponent), None
-        return FloatNumbers(self.ar, value, error, positive, exponent)
+            if value.size and not kernels.within(exponent, -900, 900):
+                return FloatNumbers(self.ar, value, error, positive, exponent)
+            value = np.ldexp(value, exponent.astype(np.intc))
+        if type(value) is not float and value.shape == (1,):
+            value = value.item()
+        return FloatNumbers(self.ar, value, error, positive)
 
-    def _signed(self, value: np.ndarray, absolute_error: Error, exponent: Floating = None) -> FloatNumbers:
+    def _signed(self, value: Floating, absolute_error: Error, exponent: Floating = None) -> FloatNumbers:
         """A result that may have cancelled. One lost in its error is stored as that error, never as an exact zero."""
-        if value.size == 1 and exponent is None:
+        if type(value) is float:
+            if abs(value) > absolute_error:
+                return FloatNumbers(self.ar, value, absolute_error / abs(value), value > 0)
+            value = np.array([value])
+        elif value.size == 1 and exponent is None:
             number, spread = value.item(), absolute_error if type(absolute_error) is float else absolute_error.item()
             if abs(number) > spread:
-                return FloatNumbers(self.ar, value, spread / abs(number), number > 0)
-        size = np.abs(value)
+                return self._result(value, spread / abs(number), number > 0)
+        size = value if (positive := kernels.none_negative(value)) else np.abs(value)
         lost = absolute_error > size
         if np.count_nonzero(lost):
             error = np.where(lost, 2.0, absolute_error / np.where(size == 0, 1.0, size))
             return self._result(np.where(lost, absolute_error, value), error, False, exponent)
-        error = absolute_error / np.maximum(size, 5e-324)
-        return self._result(value, error, kernels.none_negative(value), exponent)
+        return self._result(value, absolute_error / np.maximum(size, 5e-324), positive, exponent)
 
     def _split(self) -> tuple[np.ndarray, np.ndarray]:
         if self.exponent is not None:
@@ -86,22 +105,31 @@ class FloatNumbers(Numbers):
 
     @property
     def shape(self) -> Shape:
-        return self.value.shape[:-1]
+        return () if type(self.bare) is float else self.bare.shape[:-1]
+
+    @property
+    def ndim(self) -> int:
+        return 0 if type(self.bare) is float else self.bare.ndim - 1
 
     @property
     def points(self) -> int:
-        return self.value.shape[-1]
+        return 1 if type(self.bare) is float else self.bare.shape[-1]
 
     def __len__(self) -> int:
-        return self.value.shape[:-1][0]
+        return self.shape[0]
 
     def __getitem__(self, key: Index) -> FloatNumbers:
-        error = self.error if type(self.error) is float else self.error[key]
+        value, error = self.value[key], self.error if type(self.error) is float else self.error[key]
         exponent = None if self.exponent is None else self.exponent[key]
-        return FloatNumbers(self.ar, self.value[key], error, self.positive, exponent)
+        if value.shape == (1,):
+            return self._result(value, error, self.positive, exponent)
+        return FloatNumbers(self.ar, value, error, self.positive, exponent)
 
     def reshape(self, shape: Shape) -> FloatNumbers:
-        return self if shape == self.shape else self._arranged(lambda part: part.reshape((*shape, self.points)))
+        if shape == self.shape:
+            return self
+        whole = (*shape, self.points)
+        return self._arranged(lambda part: part.reshape(whole))
 
     def transpose(self, axes: Shape) -> FloatNumbers:
         return self._arranged(lambda part: part.transpose((*axes, len(axes))))
@@ -118,56 +146,74 @@ class FloatNumbers(Numbers):
         return self._arranged(lambda part: part[..., indices])
 
     def __neg__(self) -> FloatNumbers:
-        value = -self.value
+        value = -self.bare
         positive = not self.positive and kernels.none_negative(value)
         return FloatNumbers(self.ar, value, self.error, positive, self.exponent)
 
     def __abs__(self) -> FloatNumbers:
-        return self if self.positive else FloatNumbers(self.ar, np.abs(self.value), self.error, True, self.exponent)
+        return self if self.positive else FloatNumbers(self.ar, abs(self.bare), self.error, True, self.exponent)
 
-    def _add(self, other: FloatNumbers) -> Numbers:
+    def _add(self, other: FloatNumbers, sign: int = 1) -> Numbers:
         if self.exponent is None and other.exponent is None:
             try:
-                return self._add_aligned(self.value, other, other.value, None)
+                return self._add_aligned(self.bare, other, other.bare, sign, None)
             except FloatingPointError:
                 pass
         (left, left_scale), (right, right_scale) = self._scales(), other._scales()
         scale = np.maximum(left_scale, right_scale)
+        left, right = scaled(left, left_scale - scale), scaled(right, right_scale - scale)
         with np.errstate(under="ignore"):
-            return self._add_aligned(scaled(left, left_scale - scale), other, scaled(right, right_scale - scale), scale)
+            return self._add_aligned(left, other, right, sign, scale)
 
     def _subtract(self, other: FloatNumbers) -> Numbers:
-        """Add the negated operand, without a pass over it to find its sign."""
-        return self._add(FloatNumbers(self.ar, -other.value, other.error, False, other.exponent))
+        return self._add(other, -1)
 
-    def _add_aligned(self, left: np.ndarray, other: FloatNumbers, right: np.ndarray, scale: Floating) -> Numbers:
-        total = left + right
-        if self.positive and other.positive and type(self.error) is float and type(other.error) is float:
-            worst = max(self.error, other.error)
-            if worst < (_HASTY_ERROR if self.ar.hasty else 4 * ROUNDOFF):
-                return self._result(total, worst + ROUNDOFF, True, scale)
-        parts: Floating = (left, right, total)
-        if total.size == 1 and type(self.error) is float and type(other.error) is float and abs(total.item()) > TINY:
-            parts = left.item(), right.item(), total.item()  # Python's floats are faster, and cannot underflow here
-        error = abs(parts[0]) * self.error + abs(parts[1]) * other.error + abs(parts[2]) * ROUNDOFF
-        return self._signed(total, error, scale)
+    def _add_aligned(self, left: Floating, other: FloatNumbers, right: Floating, sign: int, scale: Floating) -> Numbers:
+        total, first, second = left + right if sign > 0 else left - right, self.error, other.error
+        if type(total) is float:
+            if _SMALL < (size := abs(total)) < _LARGE:
+                return self._signed(total, abs(left) * first + abs(right) * second + size * ROUNDOFF)
+            return self._add_aligned(np.array([left]), other, np.array([right]), sign, scale)
+        same_sign = sign > 0 and self.positive and other.positive
+        if same_sign and type(first) is float and type(second) is float and abs(first - second) < self.ar.alike:
+            return self._result(total, max(first, second) + ROUNDOFF, True, scale)
+        error = self._spread(left) + other._spread(right)
+        if same_sign:
+            return self._result(total, error / np.maximum(total, 5e-324) + ROUNDOFF, True, scale)
+        if total.size and kernels.least(total) > TINY and kernels.largest(relative := error / total) < 0.5:
+            return self._result(total, relative + ROUNDOFF, True, scale)
+        return self._signed(total, error + np.abs(total) * ROUNDOFF, scale)
+
+    def _spread(self, values: Floating) -> Error:
+        """The absolute error of these numbers, given their values at some scale."""
+        if type(values) is float and 0 < abs(values) < _SMALL:
+            raise FloatingPointError
+        return (values if self.positive else abs(values)) * self.error
 
     def _multiply(self, other: FloatNumbers) -> Numbers:
-        error, positive = self.error + (other.error + ROUNDOFF), self.positive and other.positive
+        error, positive = _added(self.error, other.error), self.positive and other.positive
         if self.exponent is None and other.exponent is None:
             try:
-                return self._result(self.value * other.value, error, positive)
+                value = self.bare * other.bare
+                if type(value) is not float:
+                    return self._result(value, error, positive)
+                if _SMALL < abs(value) < _LARGE or not (self.bare and other.bare):
+                    return FloatNumbers(self.ar, value, error, positive)
             except FloatingPointError:
                 pass
         (left, left_exponent), (right, right_exponent) = self._split(), other._split()
         return self._result(left * right, error, positive, left_exponent + right_exponent)
 
     def _divide(self, other: FloatNumbers) -> Numbers:
-        error, positive = self.error + (other._small_error() + ROUNDOFF), self.positive and other.positive
+        error, positive = _added(self.error, other._small_error()), self.positive and other.positive
         if self.exponent is None and other.exponent is None:
             try:
-                return self._result(self.value / other.value, error, positive)
-            except FloatingPointError:
+                value = self.bare / other.bare
+                if type(value) is not float:
+                    return self._result(value, error, positive)
+                if _SMALL < abs(value) < _LARGE or not self.bare:
+                    return FloatNumbers(self.ar, value, error, positive)
+            except (FloatingPointError, ZeroDivisionError):
                 pass
         (left, left_exponent), (right, right_exponent) = self._split(), other._split()
         with np.errstate(divide="ignore"):
@@ -178,8 +224,9 @@ class FloatNumbers(Numbers):
         """The error where first-order propagation can be trusted, and infinity elsewhere."""
         if type(self.error) is float:
             return self.error if self.error < 2**-10 else math.inf
-        small = self.error < 2**-10
-        return self.error if np.count_nonzero(small) == small.size else np.where(small, self.error, math.inf)
+        if not self.error.size or kernels.largest(self.error) < 2**-10:
+            return self.error
+        return np.where(self.error < 2**-10, self.error, math.inf)
 
     def _exponent_error(self, value: np.ndarray) -> Error:
         if value.size == 1 and type(self.error) is float and (small := abs(value.item()) * self.error) < 2**-10:
@@ -189,6 +236,8 @@ class FloatNumbers(Numbers):
         return np.where(error < 2**-10, error, error + self._small_error())
 
     def exp(self) -> Numbers:
+        if type(x := self.bare) is float and abs(x) < 600 and self.error < 2**-20:
+            return FloatNumbers(self.ar, math.exp(x), abs(x) * self.error + LIBRARY, True)
         value = self.in_range()
         if self.exponent is not None and np.isinf(value).any():  # exp(-1e400) would pass for an exact zero
             raise Unresolved
@@ -201,6 +250,8 @@ class FloatNumbers(Numbers):
                 return self._result(np.exp2(fractions), error + np.abs(value) * LIBRARY, True, wholes)
 
     def log(self) -> Numbers:
+        if type(x := self.bare) is float and x > 0:
+            return self._signed(math.log(x), self._small_error() + 2 * LIBRARY * abs(math.log(x)))
         with np.errstate(divide="ignore"):
             value = np.log(self.value)
         if self.exponent is not None:
@@ -239,30 +290,23 @@ class FloatNumbers(Numbers):
     def sqrt(self) -> Numbers:
         if self.exponent is not None or not self.positive:
             return super().sqrt()
-        return self._result(np.sqrt(self.value), self._small_error() / 2 + ROUNDOFF, True)
+        root = math.sqrt(self.bare) if type(self.bare) is float else np.sqrt(self.bare)
+        return self._result(root, self._small_error() / 2 + ROUNDOFF, True)
 
     def _sum(self) -> Numbers:
-        return self._totals(np.add.reduce)
-
-    def dot(self, other: OwnNumbers) -> Numbers:
-        if self.points > 1 and self.ndim == 1 and isinstance(other, FloatNumbers) and self.positive and other.positive:
-            error = self.error + other.error + rounding(len(self))
-            if type(error) is float and self.exponent is None and other.exponent is None:
-                total = np.einsum("ip,ip->p", self.value, other.value)  # no array of products, and no word of underflow
-                if total.min() > TINY and total.max() < math.inf:
-                    return self._result(total, error, True)
-        return super().dot(other)
-
-    def _totals(self, add: Callable[[np.ndarray], np.ndarray]) -> FloatNumbers:
         if self.exponent is None:
             try:
-                return self._totals_aligned(add, self.value, None)
+                return self._totals_aligned(np.add.reduce, self.bare, None)
             except FloatingPointError:
                 pass
         mantissa, exponent = self._scales()
-        scale = exponent.max(axis=0)
+        scale = np.maximum.reduce(exponent)
         with np.errstate(under="ignore"):
-            return self._totals_aligned(add, scaled(mantissa, exponent - scale), scale)
+            return self._totals_aligned(np.add.reduce, scaled(mantissa, exponent - scale), scale)
+
+    def dot(self, other: OwnNumbers) -> Numbers:
+        found = products.dot(self, other) if type(other) is FloatNumbers else None
+        return super().dot(other) if found is None else found
 
     def _totals_aligned(
         self, add: Callable[[np.ndarray], np.ndarray], terms: np.ndarray, scale: Floating, count: int = 0
@@ -304,8 +348,7 @@ class FloatNumbers(Numbers):
         if self.ar.hasty and type(self.error) is float:
             error: Error = len(self) * (self.error + ROUNDOFF)
         else:
-            each = self.error + ROUNDOFF
-            error = kernels.accumulate(np.add, np.full(self.value.shape, each) if type(each) is float else each)
+            error = kernels.running_sums(self.error + ROUNDOFF, self.bare.shape)
         if self.exponent is None:
             try:
                 return self._result(kernels.accumulate(np.multiply, self.value), error, self.positive)
@@ -346,18 +389,26 @@ class FloatNumbers(Numbers):
 
     def widened(self, bound: OwnNumbers) -> Numbers:
         bound = abs(self.ar.number(bound))
-        half = FloatNumbers(self.ar, bound.value * 0.5, 3.0 + 2 * bound.error, False, bound.exponent)
+        half = FloatNumbers(self.ar, bound.bare * 0.5, 3.0 + 2 * bound.error, False, bound.exponent)
         return self + half
 
     def midpoint(self) -> Numbers:
-        return FloatNumbers(self.ar, self.value, 0.0, self.positive, self.exponent)
+        return FloatNumbers(self.ar, self.bare, 0.0, self.positive, self.exponent)
 
     def point_log2(self) -> np.ndarray:
-        with np.errstate(divide="ignore"):
-            sizes = np.log2(self.value if self.positive else np.abs(self.value))
+        if type(self.bare) is float:
+            return np.array([math.log2(abs(self.bare)) if self.bare else -math.inf])
+        values = self.bare if self.positive else np.abs(self.bare)
+        if values.size and kernels.least(values) > 0:
+            sizes = np.log2(values)
+        else:
+            with np.errstate(divide="ignore"):
+                sizes = np.log2(values)
         return sizes if self.exponent is None else sizes + self.exponent
 
     def point_signs(self) -> np.ndarray:
+        if type(self.error) is float and self.error < 0.5:
+            return np.sign(self.value)
         return np.where((self.value == 0) | (self.error < 0.5), np.sign(self.value), np.nan)
 
     def signs(self) -> np.ndarray:
@@ -365,3 +416,8 @@ class FloatNumbers(Numbers):
 
     def approx(self) -> np.ndarray:
         return single_point(self.in_range())
+
+
+def _added(first: Error, second: Error) -> Error:
+    """The relative error of a product or a quotient, in as few passes over arrays as can be."""
+    return first + (second + ROUNDOFF) if type(second) is float else (first + ROUNDOFF) + second

@@ -10,7 +10,7 @@ import numpy as np
 
 from symq.arithmetics.base import Numbers, single_point
 from symq.arithmetics.floats import kernels
-from symq.arithmetics.floats.kernels import ROUNDOFF, TINY, rounding, scaled
+from symq.arithmetics.floats.kernels import ROUNDOFF, TINY, rounding, scaled, within
 
 if TYPE_CHECKING:
     from symq.arithmetics.floats.numbers import FloatNumbers
@@ -18,8 +18,37 @@ if TYPE_CHECKING:
 _FLOOR_BITS = 320  # a product of three such factors is still a normal float, and smaller ones are slow
 
 
+def dot(left: FloatNumbers, right: FloatNumbers) -> Numbers | None:
+    """The inner product of two positive vectors with no array of products, or None if that will not do."""
+    if not (left.ndim == 1 and left.shape == right.shape and _plain(left) and _plain(right)):
+        return None
+    error = left.error + (right.error + rounding(len(left)))
+    if left.points == right.points == 1:  # BLAS gives no word of underflow
+        total = float(np.vdot(left.bare, right.bare))
+        if not TINY < total < 1 / TINY:
+            return None
+        try:
+            error = error if type(error) is float else float(np.vdot(left.bare * error, right.bare)) / total
+        except FloatingPointError:
+            return None
+        return left._result(total, error, True)
+    if type(error) is not float:
+        return None
+    totals = np.einsum("ip,ip->p", left.bare, right.bare)
+    return left._result(totals, error, True) if within(totals, TINY, 1 / TINY) else None
+
+
 def matrix_product(left: FloatNumbers, right: FloatNumbers) -> Numbers:
-    if left.points > 1 or right.points > 1 or not (_moderate(left) and _moderate(right)):
+    if left.points > 1 or right.points > 1:
+        return Numbers._matrix_product(left, right)
+    if _plain(left) and _plain(right) and type(left.error) is float and type(right.error) is float:
+        try:
+            value = left.bare[..., 0] @ right.bare[..., 0]
+            if value.size and (within(value, TINY, 1 / TINY) or (_moderate(left) and _moderate(right))):
+                return left._result(value[..., None], left.error + right.error + rounding(len(right)), True)
+        except FloatingPointError:
+            pass
+    if not (_moderate(left) and _moderate(right)):
         return Numbers._matrix_product(left, right)
     with np.errstate(under="ignore"):
         value, error = _bilinear(left, right, np.matmul, len(right), left.value[..., 0], right.value[..., 0])
@@ -63,7 +92,7 @@ def renewal(kernel: FloatNumbers, length: int) -> Numbers:
         if kernel.exponent is None and length <= 20 * kernel.points:
             with np.errstate(all="ignore"):
                 terms = kernels.renewal_columns(kernel.value, length)
-            if _within(terms, TINY, 1 / TINY):
+            if within(terms, TINY, 1 / TINY):
                 return kernel._result(terms, positions * (step_error + rounding(len(kernel))), True)
         if length <= kernel.points:
             return Numbers._renewal(kernel, length)
@@ -71,13 +100,13 @@ def renewal(kernel: FloatNumbers, length: int) -> Numbers:
     with np.errstate(all="ignore"):
         if length <= 2_000 and len(kernel) < 1_000:  # a short sequence seldom leaves the range, and needs no tilt
             terms, rounding_error = kernels.renewal(kernel.in_range()[:, 0], length)
-            if _within(terms, 2.0**-800, 2.0**100):
+            if within(terms, 2.0**-800, 2.0**100):
                 return kernel._result(terms[:, None], positions * (step_error + rounding_error), True)
         slope = kernels.coarse_slope(float(kernels.growth_rate(kernel.point_log2())[0]))
         mantissa, exponent = kernel._split()
         level = scaled(*kernels.tilted(mantissa[:, 0], exponent[:, 0], -slope, first=1))
         terms, rounding_error = kernels.renewal(np.trim_zeros(level, "b") if level.any() else level, length)
-    if not _within(terms, TINY, 1 / TINY):
+    if not within(terms, TINY, 1 / TINY):
         return Numbers._renewal(kernel, length)
     error = positions * (step_error + rounding_error + 3 * ROUNDOFF)
     mantissa, exponent = kernels.tilted(terms, np.zeros(()), slope)
@@ -104,13 +133,13 @@ def polynomials(rows: FloatNumbers, x: FloatNumbers) -> Numbers:
         return rows._signed(value, error + floored, scale)
 
 
-def _within(values: np.ndarray, low: float, high: float) -> bool:
-    return low < values.item(values.argmin()) and values.item(values.argmax()) < high
+def _plain(numbers: FloatNumbers) -> bool:
+    return numbers.positive and numbers.exponent is None
 
 
 def _moderate(numbers: FloatNumbers) -> bool:
     """Whether products of entries stay in range. BLAS does not say when they do not."""
-    return numbers.exponent is None and _within(np.frexp(numbers.value)[1], -480, 480)
+    return numbers.exponent is None and within(np.frexp(numbers.value)[1], -480, 480)
 
 
 def _bilinear(

@@ -13,6 +13,7 @@ from symq.caching import cached_property
 from symq.errors import InvalidInput
 from symq.laws import Exponential, Law
 from symq.quantities.models import Condition, Model, size, stays_whole
+from symq.symbolic.rationals import product, quotient
 
 EXTRAS = ("patience", "population", "infinitely many servers")
 
@@ -69,7 +70,14 @@ class Description(Model):
         >>> Queue(arrivals=Deterministic(4), service=Exponential(rate=1)).arrival_rate
         1/4
         """
-        return self.arrivals.rate if isinstance(self.arrivals, Exponential) else 1 / self.arrivals._moment(1)
+        gaps = self.arrivals
+        return gaps.rate if isinstance(gaps, Exponential) else quotient(sp.S.One, gaps._moment(1))
+
+    @cached_property
+    def _service_rate(self) -> sp.Expr:
+        """μ, the rate at which one busy server completes services."""
+        law = self.service
+        return law.rate if isinstance(law, Exponential) else quotient(sp.S.One, law._moment(1))
 
     @property
     def kendall(self) -> str:
@@ -88,6 +96,8 @@ class Description(Model):
     def _extras(self) -> frozenset[str]:
         """What the queue has beyond the classical model. A solver or an analysis must name each that it allows for."""
         has = (self.patience is not None, self.population is not None, not self._has_finite_servers)
+        if not any(has):
+            return frozenset()
         return frozenset(extra for extra, present in zip(EXTRAS, has, strict=True) if present)
 
     @property
@@ -105,10 +115,10 @@ class Description(Model):
 
     @cached_property
     def _load(self) -> sp.Expr:
-        if (self._is_poisson and self.arrival_rate == 0) or not self._has_finite_servers:
+        if (self._is_poisson and self.arrival_rate is sp.S.Zero) or not self._has_finite_servers:
             return sp.S.Zero
         mean = self.service._moment(1)
-        return sp.oo if mean is sp.oo else self.arrival_rate * mean / self.servers
+        return sp.oo if mean is sp.oo else quotient(product(self.arrival_rate, mean), self.servers)
 
     @property
     def _is_poisson(self) -> bool:

@@ -13,7 +13,7 @@ from symq.chains import MarkovChain
 from symq.errors import UnstableQueue, UnsupportedModel
 from symq.laws import Law
 from symq.laws.singularities import atom_at
-from symq.quantities.models import Condition
+from symq.quantities.models import MET, Condition
 from symq.quantities.nodes import Method
 from symq.quantities.quantity import Quantity, formula, tidied
 from symq.queues.common.description import Description
@@ -125,5 +125,7 @@ class Solver(Transforms, ABC):
 
 
 def stable(queue: Description) -> Condition:
+    if isinstance(load := queue._load, sp.Rational) and load.p < load.q:
+        return MET
     message = "the queue is unstable: its load is {}, and must be below 1; lower the arrival rate or set a capacity"
-    return Condition(sp.S.One - queue._load, (1,), message, queue._load, error=UnstableQueue)
+    return Condition(sp.S.One - load, (1,), message, load, error=UnstableQueue)

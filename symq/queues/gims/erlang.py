@@ -29,6 +29,7 @@ from symq.queues.common.transforms import Points, law_transform
 from symq.queues.gims import deaths, transforms
 from symq.queues.mg1.solvers import MG1N
 
+_ALL_WEIGHTS = 100
 _ALL_DEPARTURES = 200  # beyond this many, those that cannot happen in the time are left out
 
 
@@ -37,7 +38,25 @@ def erlang_weights(ar: Arithmetic, load: Numbers, servers: int) -> Numbers:
 
     Built downwards, because the states that matter are near the top and so collect the least rounding.
     """
-    return from_ratios(ar.number(1), ar.number(np.arange(servers - 1, 0, -1)) / (load * servers))[::-1]
+    return from_ratios(ar.number(1), _downward_ratios(ar, load, servers, servers))[::-1]
+
+
+def erlang_total(ar: Arithmetic, load: Numbers, servers: int) -> Numbers:
+    """The sum of `erlang_weights`. They fall like a normal density below the state a, so about √a there are enough."""
+    count = servers
+    if servers > _ALL_WEIGHTS and not ar.is_exact and not ar.depth:
+        offered, depth = servers * 2 ** min(0.0, *load.point_log2().tolist()), ar.bits + 8 + servers.bit_length()
+        count = min(servers, 3 + math.ceil(servers - 0.999 * offered + math.sqrt(2 * math.log(2) * depth * servers)))
+    if count == 1:
+        return ar.number(1)
+    weights = _downward_ratios(ar, load, servers, count).cumprod()
+    total = weights.sum() + 1
+    return total if count == servers else total.widened(weights[-1] * (servers - count))
+
+
+def _downward_ratios(ar: Arithmetic, load: Numbers, servers: int, count: int) -> Numbers:
+    """The ratio of each of the top `count` weights to the one above it."""
+    return ar.number(np.arange(servers - 1, servers - count, -1)) / (load * servers)
 
 
 @shared

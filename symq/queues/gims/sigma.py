@@ -24,6 +24,7 @@ from symq.numerics.roots import Function, find_root
 from symq.quantities.models import shared
 from symq.queues.common.description import Description
 from symq.queues.gims.sigma_formulas import EQUATION, exact_sigma
+from symq.symbolic import rationals
 
 _SECANT_STEPS = 30
 _CANCELLED_BITS = 40
@@ -32,7 +33,7 @@ _QUARTER = sp.Rational(1, 4)
 
 def service_rate(ar: Arithmetic, queue: Description) -> Numbers:
     """μ, the service rate of one server."""
-    return ar.number(1 / queue.service._moment(1))
+    return ar.number(queue._service_rate)
 
 
 @shared
@@ -41,14 +42,14 @@ def sigma(ar: Arithmetic, queue: Description) -> tuple[Numbers, Numbers]:
     law, load = queue.arrivals, queue._load
     if law._kendall == "M" or ar.is_exact:
         root = exact_sigma(ar, queue) if isinstance(ar, Exact) else load
-        return ar.number(root), ar.number(1 - root)
-    if isinstance(law, GammaFamily) and law.shape == 2:
-        return _of_two_phases(ar.number(2 * load), ar.number(2 - 2 * load))
+        return ar.number(root), ar.number(rationals.complement(root))
+    if isinstance(law, GammaFamily) and law._kendall == "E2":
+        return _of_two_phases(ar.number(load) * 2, ar.number(rationals.complement(load)) * 2)
     if law._integrated and isinstance(ar, Multiprecision):  # a search that cannot see its noise takes many dear steps
         with tracked(ar, ar.bits) as balls:
             ratio, rest = sigma(balls, queue)
             return ar.narrowed(ratio), ar.narrowed(rest)
-    full_rate = queue.servers / queue.service._moment(1)
+    full_rate = queue.servers * queue._service_rate
 
     def balance(ar: Arithmetic, x: Numbers) -> Numbers:
         ended = 1 - law._transform(ar, x * full_rate)

@@ -25,14 +25,16 @@ from symq.queues.common.geometric import Geometric
 from symq.queues.common.solver import Coverage, Epoch, Solver
 from symq.queues.common.transforms import Points
 from symq.queues.gims import deaths, transforms
-from symq.queues.gims.erlang import birth_death_busy, erlang_weights
+from symq.queues.gims.erlang import birth_death_busy, erlang_total, erlang_weights
 from symq.queues.gims.sigma import sigma
 from symq.queues.gims.takacs import found_below, nearly_zero, takacs
 from symq.queues.mg1.solvers import MG1
+from symq.symbolic.rationals import product
 
 SERVERS = 5_000
 """The most servers of GI/M/s when the arrivals are not Poisson."""
 _FEW_SERVERS = 16
+_FEW, _MANY = Method(vectorised=True, derives_quickly=True), Method(vectorised=True)
 
 
 @shared
@@ -84,11 +86,11 @@ def _guard_bits_cost_more(ar: Arithmetic, queue: Description, complement: Number
 def delay(ar: Arithmetic, queue: Description) -> tuple[Numbers, Numbers]:
     """The probability of a wait, and the rate sμ(1 - σ) of a wait that is not zero, which is exponential."""
     ratio, complement = sigma(ar, queue)
-    rate = complement * (queue.servers / queue.service._moment(1))
+    rate = complement * product(queue._service_rate, queue.servers)
     if queue.servers == 1:
         return ratio, rate
     if queue._is_poisson:
-        return ratio / (ratio + complement * erlang_weights(ar, ratio, queue.servers).sum()), rate
+        return ratio / (ratio + complement * erlang_total(ar, ratio, queue.servers)), rate
     return takacs(ar, queue).wait_probability, rate
 
 
@@ -97,7 +99,7 @@ def method(queue: Description) -> Method:
     if queue._is_poisson:
         return Method(size=queue.servers, vectorised=True, derives_quickly=True)
     limits.check(queue.servers, SERVERS, "the number of servers, with arrivals that are not Poisson,")
-    return queue.arrivals._method(queue.servers) | Method(vectorised=True, derives_quickly=queue.servers <= 4)
+    return queue.arrivals._method(queue.servers) | (_FEW if queue.servers <= 4 else _MANY)
 
 
 class GIMS(Solver):

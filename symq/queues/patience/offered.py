@@ -21,7 +21,8 @@ from symq.laws import Law
 from symq.laws.counts import from_ratios
 from symq.quantities.models import shared
 from symq.queues.common.description import Description
-from symq.queues.gims.erlang import erlang_weights
+from symq.queues.gims.erlang import erlang_total, erlang_weights
+from symq.symbolic.rationals import product, quotient
 
 _MOST_TERMS = 300_000
 _MOST_CANCELLED = 300  # bits
@@ -34,11 +35,15 @@ class Offered:
         assert queue.patience is not None
         self.ar, self.servers, self.rate = ar, queue.servers, queue.arrival_rate
         self.patience: Law = queue.patience
-        self.service_rate = 1 / queue.service._moment(1)
-        self.drain = self.servers * self.service_rate
+        self.service_rate = queue._service_rate
+        self.drain = product(self.service_rate, self.servers)
         ar.check_length(self.servers)
-        self.head = erlang_weights(ar, ar.number(queue._load), self.servers)
+        self.load = ar.number(quotient(self.rate, self.drain))
+
+    @cached_property
+    def head(self) -> Numbers:
         """The weights of the states with a free server."""
+        return erlang_weights(self.ar, self.load, self.servers)
 
     def integral(
         self, weight: Callable[..., Any] | None = None, *args: Argument, power: int = 0, **changes: sp.Expr
@@ -51,7 +56,7 @@ class Offered:
 
     @cached_property
     def free(self) -> Numbers:
-        return self.head.sum()
+        return erlang_total(self.ar, self.load, self.servers)
 
     @cached_property
     def busy(self) -> Numbers:
@@ -112,26 +117,24 @@ class ExponentialOffered(Offered):
     def _leaving(self) -> sp.Expr:
         return self.patience.rate  # type: ignore[attr-defined]
 
-    def _sums(self, rate: Numbers, drain: sp.Expr) -> Numbers | None:
+    def _sums(self, rate: Numbers, drain: sp.Expr) -> tuple[Numbers, Numbers] | None:
         """Σ t_k and Σ k·t_k, where t_k = Π_{j≤k} rate/(drain + jθ). None if they have too many terms."""
         ar = self.ar
-        x, y = ar.number(drain / self._leaving), rate / self._leaving
+        x, y = ar.number(quotient(drain, self._leaving)), rate / self._leaving
         if ar.is_exact or (ar.proves and ar.depth):
             total = ar.special("lowergamma", x, y) * y.exp() / y**x * x
-            return ar.stack([total, (y - x) * total + x])
+            return total, (y - x) * total + x
         if (count := _terms(float(x.log2()), float(y.log2()), ar.plain.bits + 16) + ar.total_order) > _MOST_TERMS:
             return None
-        steps = np.arange(1, count + 2)
-        ratios = y / (x + steps)
-        terms = ratios[:-1].cumprod()
-        stretch = 1 / (1 - ratios[-1].plain)
-        rest = terms[-1].majorant() * stretch * (stretch + count) * ratios[-1].majorant()  # of either sum
-        return ar.stack([terms.sum() + 1, terms.dot(ar.number(steps[:-1]))]).widened(rest)
+        steps, ratio = ar.number(np.arange(1, count + 1)), y / (x + (count + 1))
+        terms = (y / (x + steps)).cumprod()
+        stretch = 1 / (1 - ratio.plain)
+        rest = terms[-1].majorant() * stretch * (stretch + count) * ratio.majorant()  # of either sum
+        return (terms.sum() + 1).widened(rest), terms.dot(steps).widened(rest)
 
     @cached_property
-    def _at_zero(self) -> Numbers | None:
-        sums = self._sums(self.ar.number(self.rate), self.drain)
-        return None if sums is None else sums * (self.rate / self.drain)
+    def _at_zero(self) -> tuple[Numbers, Numbers] | None:
+        return self._sums(self.ar.number(self.rate), self.drain)
 
     def _later(self, t: sp.Expr, drain: sp.Expr) -> Numbers | None:
         """∫exp(λH(x) - drain·x) from t on. Patience has no memory, so only the arrival rate is thinned."""
@@ -144,7 +147,7 @@ class ExponentialOffered(Offered):
 
     def beyond(self, t: sp.Expr) -> Numbers:
         if t == 0:
-            return super().beyond(t) if self._at_zero is None else self._at_zero[0]
+            return super().beyond(t) if self._at_zero is None else self._at_zero[0] * self.load
         later = self._later(t, self.drain)
         return super().beyond(t) if later is None else later * self.rate
 
@@ -162,13 +165,13 @@ class ExponentialOffered(Offered):
         return self.waited() * self._leaving
 
     def waited(self) -> Numbers:
-        return super().waited() if self._at_zero is None else self._at_zero[1] / self.rate
+        return super().waited() if self._at_zero is None else self._at_zero[1] / self.drain
 
     def _weights(self, count: int) -> Numbers:
         ar = self.ar
         ar.check_length(count, limits.FORMULA_STATES)
         ratios = self.rate / (ar.number(np.arange(1, count)) * self._leaving + self.drain)
-        return from_ratios(ar.number(self.rate / self.drain), ratios)
+        return from_ratios(self.load, ratios)
 
     def waiting(self, counts: np.ndarray) -> Numbers:
         return self._weights(int(counts.max()) + 1)[counts]

@@ -1,0 +1,33 @@
+"""Arithmetic on exact parameters. Most are plain rationals, on which SymPy's own operators are five times as slow."""
+
+import math
+
+import sympy as sp
+
+
+def product(left: sp.Expr, right: sp.Expr | int) -> sp.Expr:
+    if isinstance(left, sp.Rational):
+        if type(right) is int:
+            return _reduced(left.p * right, left.q)
+        if isinstance(right, sp.Rational):
+            return _reduced(left.p * right.p, left.q * right.q)
+    return left * right
+
+
+def quotient(top: sp.Expr, bottom: sp.Expr | int) -> sp.Expr:
+    if isinstance(top, sp.Rational):
+        if type(bottom) is int and bottom > 0:
+            return _reduced(top.p, top.q * bottom)
+        if isinstance(bottom, sp.Rational) and bottom.p > 0:
+            return _reduced(top.p * bottom.q, top.q * bottom.p)
+    return top / bottom
+
+
+def complement(value: sp.Expr) -> sp.Expr:
+    """1 - value."""
+    return sp.Rational.from_coprime_ints(value.q - value.p, value.q) if isinstance(value, sp.Rational) else 1 - value
+
+
+def _reduced(numerator: int, denominator: int) -> sp.Rational:
+    common = math.gcd(numerator, denominator)
+    return sp.Rational.from_coprime_ints(numerator // common, denominator // common)
