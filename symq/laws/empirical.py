@@ -18,11 +18,12 @@ from symq.arithmetics.objects import PrecisionArithmetic
 from symq.caching import cached_property
 from symq.laws.base import Law
 from symq.laws.counts import Counts, bounded_counts, bounded_ratio, poisson_mixture
-from symq.laws.counts.thinning import has_many_points, thinned
+from symq.laws.counts.bands import has_many_points
 from symq.laws.deterministic import Deterministic
 from symq.laws.kinds.discrete import Discrete, Multiples
 from symq.laws.measured.arrays import as_array, checked_counts, checked_times, over_one_denominator
 from symq.laws.measured.clusters import Clusters
+from symq.laws.measured.thinning import thinned
 from symq.quantities.models import shared
 from symq.quantities.nodes import Method
 from symq.quantities.quantity import Quantity, computed

@@ -38,7 +38,7 @@ _PANELS = 2_000
 
 def steady_exp(z: np.ndarray) -> np.ndarray:
     """exp for planning: its phase stops at π, so a sample cannot miss where exp(-exp(z)) blows up."""
-    return np.exp(np.real(z) + 1j * np.clip(np.imag(z), -np.pi, np.pi))
+    return np.exp(z.real + 1j * np.minimum(np.maximum(z.imag, -np.pi), np.pi) if np.iscomplexobj(z) else z)
 
 
 def in_flint(ar: Arithmetic, function: Callable[..., Numbers], *inputs: OwnNumbers) -> Numbers:
@@ -119,15 +119,15 @@ def plan_panels(log_integrand: LogIntegrand, low: float, high: float, bits: int,
     """The edges of panels that cover all but a negligible part of each row."""
 
     def sizes(points: np.ndarray) -> np.ndarray:
-        values = np.real(log_integrand(points))
-        return np.where(np.isnan(values), np.inf if np.iscomplexobj(points) else -np.inf, values)
+        values = log_integrand(points).real
+        return np.fmin(values, np.inf) if points.dtype == complex else np.fmax(values, -np.inf)  # in place of NaN
 
     with np.errstate(all="ignore"):
         peaks = _peaks(sizes, low, high)
         heights = sizes(peaks)
         ends, widths = [], []
         for direction in (-1, 1):
-            points = np.clip(peaks + direction * _REACH, low, high)
+            points = np.minimum(np.maximum(peaks + direction * _REACH, low), high)
             drops = heights - sizes(points)
             drops[:, -1] = np.inf
             rows = np.arange(len(drops))
@@ -151,7 +151,7 @@ def plan_panels(log_integrand: LogIntegrand, low: float, high: float, bits: int,
 
 def _peaks(sizes: LogIntegrand, low: float, high: float) -> np.ndarray:
     """Each row's maximum, by zooming in on a grid."""
-    fractions = np.linspace(0, 1, 65)
+    fractions = np.arange(65) / 64
     grid = np.sinh(np.arcsinh(low) + (np.arcsinh(high) - np.arcsinh(low)) * fractions)[None]
     grid[0, [0, -1]] = low, high
     for _ in range(24):

@@ -68,6 +68,29 @@ class ArrivalIntegrals:
         powers, multiples = (part.reshape((-1, 1)) for part in np.meshgrid([0, power], exponents))
         return self._weighted(*gauss_rule(self.ar, self._log_integrand(powers, multiples), self.lowest))
 
+    def for_rates(self, n: int, stretch: float, finite_mean: bool) -> tuple[Numbers, Numbers]:
+        """Values of x and weights that serve the counts below n and their tail, at 1 to `stretch` times the rate."""
+        ratios = stretch ** np.linspace(0, 1, math.ceil(math.log(stretch) * max(math.sqrt(n) / 3, 1)) + 1)
+        counts = np.unique(np.rint(np.linspace(0, math.sqrt(n), math.ceil(math.sqrt(n) * 0.7) + 2) ** 2))
+        powers = np.concatenate([counts, counts, np.full(len(ratios) - 2, n)])[:, None]
+        multiples = np.concatenate([np.ones(len(counts)), np.full(len(counts), stretch), ratios[1:-1]])[:, None]
+        terms, moments = self._log_integrand(powers, -multiples), np.arange(1.0 + finite_mean)[:, None]
+        density = self._log_integrand(moments, 0)
+
+        def log_integrand(v: np.ndarray) -> np.ndarray:
+            """The terms, and then the density times Chernoff's bound on P(A ≥ n)."""
+            for_terms, for_tail = (v, v) if len(v) == 1 else (v[: len(powers)], v[len(powers) :])
+            below = np.minimum(self._planned[0] + self._planned[1] * for_tail.real - math.log(n), 0)
+            return np.concatenate([terms(for_terms), density(for_tail) + n * (below - np.expm1(below))])
+
+        near, far = (min((math.log(x * n) - self._planned[0]) / self._planned[1], FAR / 2) for x in (3, 1e6))
+        rules = [gauss_rule(self.ar, log_integrand, self.lowest, far)] if far > self.lowest else []
+        with np.errstate(all="ignore"):  # only the density counts beyond, and it may have ended
+            before, beyond = density(np.array([[max(near, self.lowest), far]]))[-1]
+        if not rules or beyond > before - 60:
+            rules.append(gauss_rule(self.ar, density, max(far, self.lowest)))
+        return self._weighted(*map(self.ar.concatenate, zip(*rules, strict=True)))
+
     def probabilities(self, start: int, stop: int, high: float = FAR) -> Numbers:
         """P(A = j, V < high) for start ≤ j < stop. Neighbouring j share their nodes."""
         ar, parts = self.ar, []
@@ -154,12 +177,15 @@ class ArrivalIntegrals:
         return location, spread
 
     def _log_integrand(self, powers: np.ndarray, multiple: Any) -> LogIntegrand:
+        (location, spread), log_density = self._planned, _planner(self.log_density)
+        is_rising, has_exponential = self.ar.proves and np.all(multiple > 0), np.any(multiple)
+
         def log_integrand(v: np.ndarray) -> np.ndarray:
-            log_x = self._planned[0] + self._planned[1] * v
-            sizes = powers * log_x.real + _planner(self.log_density)(v).real
-            if self.ar.proves and np.all(multiple > 0):  # the bound takes no credit for the phase of x
+            log_x = location + spread * v
+            sizes = powers * log_x.real + log_density(v).real
+            if is_rising:  # the bound takes no credit for the phase of x
                 return sizes + np.exp(log_x.real)
-            return sizes + (multiple * steady_exp(log_x)).real if np.any(multiple) else sizes
+            return sizes + (multiple * steady_exp(log_x)).real if has_exponential else sizes
 
         return log_integrand
 

@@ -11,20 +11,22 @@ from collections.abc import Callable, Iterable
 from functools import cache
 from typing import TYPE_CHECKING, Any, ClassVar
 
+import numpy as np
 import sympy as sp
 
 from symq import limits
 from symq.aliases import RealLike
 from symq.arithmetics import Arithmetic, Numbers
 from symq.arithmetics.floats.arithmetic import Floats
+from symq.arithmetics.floats.numbers import FloatNumbers
 from symq.arithmetics.formulas import Formula
 from symq.errors import InvalidInput
-from symq.laws.counts import Counts, by_subtraction
+from symq.laws.counts import Counts, by_subtraction, many_rates
+from symq.laws.counts.bands import has_many_points, in_bands
 from symq.laws.counts.integrals import ArrivalIntegrals
-from symq.laws.counts.thinning import has_many_points, thinned
 from symq.laws.kinds.continuous import Family, LogTime
 from symq.numerics.quadrature import FAR, in_flint
-from symq.quantities.models import Condition, positive
+from symq.quantities.models import Condition, positive, shared
 from symq.symbolic.inputs import exact
 from symq.symbolic.symbols import fresh
 
@@ -101,13 +103,22 @@ class IntegratedFamily(Family):
         """Call a method of the law's ArrivalIntegrals at this arrival rate."""
         return in_flint(ar, lambda inner, x: method(self._integrals(inner, x), *args), rate)
 
-    def _thinned(self, ar: Arithmetic, rate: Numbers, n: int) -> Counts | None:
+    def _at_many_rates(self, ar: Arithmetic, rate: Numbers, n: int) -> Counts | None:
         """The counts at a whole array of parameter values, or None if there is only one."""
         if not _over_arrays(ar):
             return None
         standard = self._standard
         rate = rate * ar.number(self._location - standard._location).exp()
-        return thinned(ar, standard, rate, n) if has_many_points(rate) else None
+        if not has_many_points(rate):
+            return None
+        width = many_rates.band_width(n)
+
+        def rows(rates: FloatNumbers, top: float) -> Numbers:
+            lowest = top / 2**width
+            mixture = _mixture(Floats(), standard, lowest, n)  # never hasty, since its nodes differ widely in error
+            return mixture.at(rates / lowest)  # type: ignore[arg-type]
+
+        return in_bands(standard, rate, n, rows, width=width, least_points=max(2, n // 100))
 
     def _moment_beyond(self, ar: Arithmetic, power: int, t: Numbers) -> Numbers:
         if not power or hasattr(self, "_MOMENT_BEYOND"):
@@ -135,7 +146,7 @@ class IntegratedFamily(Family):
         if ar.is_exact:
             point = s.exprs()[()]  # type: ignore[attr-defined]
             return ar.number(self._integral(lambda t: sp.exp(-point * t), point))
-        if (counts := self._thinned(ar, s, 1)) is not None:
+        if (counts := self._at_many_rates(ar, s, 1)) is not None:
             return counts.probabilities[0]
         sign = int(s.signs())
         if sign == 0:
@@ -148,7 +159,7 @@ class IntegratedFamily(Family):
         return self._integrate(ar, step, ArrivalIntegrals.exponentials, count)
 
     def _counts(self, ar: Arithmetic, rate: Numbers, n: int) -> Counts:
-        if (counts := self._thinned(ar, rate, n)) is not None:
+        if (counts := self._at_many_rates(ar, rate, n)) is not None:
             return counts
         mean = self._expected_arrivals(ar, rate)
         if ar.is_exact:
@@ -161,6 +172,15 @@ class IntegratedFamily(Family):
             return by_subtraction(probabilities, mean)
         tail, excess = self._integrate(ar, rate, ArrivalIntegrals.closure, n, mean is not None)
         return Counts(probabilities, tail, None if mean is None else excess)
+
+
+@shared
+def _mixture(ar: Arithmetic, law: IntegratedFamily, rate: float, n: int) -> many_rates.PoissonMixture:
+    """The rule that serves the band of rates from this one up."""
+    integrals = law._integrals(ar, ar.number(np.array(rate)))
+    finite_mean = law._moment(1) is not sp.oo
+    means, weights = integrals.for_rates(n, 2 ** many_rates.band_width(n), finite_mean)
+    return many_rates.PoissonMixture(means, weights, n, finite_mean)
 
 
 def _over_arrays(ar: Arithmetic) -> bool:

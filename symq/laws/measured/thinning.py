@@ -1,6 +1,6 @@
 """Counts at many arrival rates, from the counts at a few.
 
-Keeping each arrival with probability p turns the rate Λ into pΛ. So a law whose counts are dear lists them once for a
+Keeping each arrival with probability p turns the rate Λ into pΛ. So a long log lists its counts once for a
 band of rates, and each rate in it costs a polynomial with positive terms. See derivations/quadrature.md.
 """
 
@@ -14,44 +14,30 @@ import numpy as np
 from symq.aliases import OwnNumbers
 from symq.arithmetics import Arithmetic, Numbers, Pointwise
 from symq.arithmetics.floats.numbers import FloatNumbers
+from symq.laws.counts.bands import WIDEST, in_bands
 from symq.laws.counts.sequences import Counts
 from symq.laws.protocol import LawProtocol
 from symq.quantities.models import shared
 
 _LEFT_OUT_BITS = 60
-_WIDEST_BAND = 4.1  # in bits of the rate
 _BAND_RANGE = 250  # the bits by which a count may vary across a band
 _HEADROOM = 0.1  # in bits, so that 1 - p does not cancel
 _MOST_COUNTS = 2_000
 _POINTS_PER_BAND = 10  # fewer are quicker one at a time
 
 
-def has_many_points(rate: Numbers) -> bool:
-    """Whether the rate stands for a whole array of parameter values."""
-    return isinstance(rate.plain, FloatNumbers) and rate.plain.points > 1
-
-
 def thinned(ar: OwnNumbers, law: LawProtocol, rate: Numbers, n: int) -> Counts:
     """The first n counts at each point of a positive rate, for a law that is the same at all points."""
-    if not isinstance(rate, FloatNumbers) or rate.ndim or law.free_symbols or not (rate.point_signs() == 1).all():
-        raise Pointwise
-    sizes, width = rate.point_log2(), min(_WIDEST_BAND, _BAND_RANGE / n, math.log2(_MOST_COUNTS / _reach(n)))
-    if width < 4 * _HEADROOM or np.abs(sizes).max() > 500:
-        raise Pointwise
-    # A search for a root asks again and again, so the bands stay where the first rates of the run put them.
-    anchor = ar.solutions.setdefault((thinned, law), sizes.max())
-    bands = np.floor((anchor - sizes) / width)
-    if len(bands) < _POINTS_PER_BAND * len(np.unique(bands)):
+    if (width := min(WIDEST, _BAND_RANGE / n, math.log2(_MOST_COUNTS / _reach(n)))) < 4 * _HEADROOM:
         raise Pointwise
 
-    def in_band(rates: FloatNumbers, band: float) -> Numbers:
-        top = 2 ** (anchor - band * width + _HEADROOM)
+    def rows(rates: FloatNumbers, top: float) -> Numbers:
+        top *= 2**_HEADROOM
         needed = math.log2(_reach(n) * top / rates.value.min())
         terms = math.ceil(2 ** (math.ceil(8 * needed) / 8))  # one of a few lengths, so that a list serves again
         return _kept(_listed(ar, law, top, terms, n), rates / top, n)
 
-    rows = ar.by_groups(rate, bands, in_band)
-    return Counts(rows[:n], rows[n], rows[n + 1] if len(rows) > n + 1 else None)
+    return in_bands(law, rate, n, rows, width=width, least_points=_POINTS_PER_BAND)
 
 
 def _reach(n: int) -> float:
