@@ -220,6 +220,14 @@ class Numbers:  # no ABC, whose isinstance would cost more than most operations
         """Σ_{i≥k} self[i] for each k, added from the far end."""
         return self[::-1].cumsum()[::-1]
 
+    def products_from(self, first: Numbers) -> Numbers:
+        """`first`, followed by its running products with these factors."""
+        return self.ar.concatenate([first[None], self]).cumprod()
+
+    def tail_sums_with(self, beyond: Numbers) -> Numbers:
+        """The tail sums of this array with one more entry at its end."""
+        return self.ar.concatenate([self, beyond[None]]).tail_sums()
+
     def powers(self, count: int) -> Numbers:
         """self**0 to self**(count-1), along a new first axis."""
         ones = self.ar.number(1).broadcast_to((1, *self.shape))

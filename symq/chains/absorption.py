@@ -65,7 +65,7 @@ def outflow(links: Links, times: Mass, into: np.ndarray) -> Mass:
 def long_run(links: Links, start: Mass) -> Mass:
     """The share of all time that is spent in each state. The chain may be reducible and periodic."""
     require_smooth(links, np.ones(links.size, dtype=bool), start)
-    labels, closed = graphs.classes(links.size, links.sources, links.targets)
+    labels, closed = links.classes
     recurrent = closed[labels]
     if closed.sum() > 1:
         recurrent = recurrent & visited(links, np.ones(links.size, dtype=bool), start)

@@ -46,7 +46,7 @@ def evolved(outlook: Outlook, table: Callable[[Arithmetic], Numbers], times: np.
             found = found / (kind(rate) if outlook.summed else 1)
         given: OwnNumbers = outlook.start, outlook.start[0] if outlook.columns is None else outlook.columns
         in_a_step = 2 * error + np.finfo(kind).eps * (2 + math.sqrt(np.diff(matrix.indptr).mean()))
-        relative = steps * in_a_step + slopes * ROUNDOFF + rounding(links.size) + sum(np.max(x.error) for x in given)
+        relative = steps * in_a_step + slopes * ROUNDOFF + rounding(links.size) + sum(x.worst_error for x in given)
         found = found.astype(float)
         if not np.isfinite(found).all():
             raise Unresolved
@@ -59,7 +59,7 @@ def evolved(outlook: Outlook, table: Callable[[Arithmetic], Numbers], times: np.
 def _table(floats: OwnNumbers, table: Callable[[Arithmetic], Numbers], is_long: bool) -> tuple[np.ndarray, float]:
     """The weights of the moves, in long floats if need be, and their relative error."""
     if not is_long and floats.exponent is None:
-        return floats.approx(), float(np.max(floats.error))
+        return floats.approx(), floats.worst_error
     with floats.ar.extended(64) as wider:
         precise = table(wider)
         if not (np.abs(np.nan_to_num(precise.log2(), neginf=0)) < 900).all():

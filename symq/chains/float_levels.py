@@ -26,7 +26,7 @@ def estimated(blocks: Blocks, solve: Callable[[Blocks], list[Bare]]) -> list[Num
     raised, shows how far that moves each matrix.
     """
     tracked: OwnNumbers = blocks
-    change = max(float(np.max(block.error)) for block in tracked) + _ROUNDINGS * ROUNDOFF
+    change = max(block.worst_error for block in tracked) + _ROUNDINGS * ROUNDOFF
     bare, generator = blocks.each(lambda block: block.approx()), np.random.default_rng(0)
     nudged = bare.each(lambda block: block * (1 + _NUDGE * generator.uniform(-1, 1, block.shape)))
     if any(block.exponent is not None for block in tracked):

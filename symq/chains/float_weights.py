@@ -91,7 +91,7 @@ def _by_elimination(order: Planning, rates: np.ndarray) -> Solved:
     order.require_affordable(precise=False)
     parts, count = [], 1 + int(len(rates) * order.outline.entries) // _ENTRIES_AT_ONCE
     for chunk in np.array_split(rates, min(len(rates), count)):
-        steps = eliminated(np, order.plan, np.pad(chunk, ((0, 0), (0, 1)), constant_values=1), order.profile)
+        steps = eliminated(np, order.plan, np.hstack([chunk, np.ones((len(chunk), 1))]), order.profile)
         parts.append(substituted(np, order.plan, steps, len(chunk)))
     values, stays = np.concatenate(parts).transpose((1, 2, 0))
     lost = (stays + 1) * (2.0**-1070 * len(values) ** 2) * values.max(axis=0) * np.maximum(stays.max(axis=0), 1)

@@ -16,10 +16,10 @@ def adjacency(size: int, sources: np.ndarray, targets: np.ndarray) -> csr_array:
     """The graph as SciPy's searches take it."""
     from scipy.sparse import csr_array
 
-    ends = sources.astype(np.int32, copy=False), targets.astype(np.int32, copy=False)
-    graph = csr_array((np.ones(len(sources)), ends), shape=(size, size))
-    graph.sum_duplicates()  # SciPy 1.13.0 keeps them, and then its search for strong components never ends
-    return graph
+    moves = np.sort(sources.astype(np.int64) * size + targets)
+    moves = np.concatenate([moves[:1], moves[1:][moves[1:] != moves[:-1]]])  # SciPy's searches may hang on repeats
+    starts = moves.searchsorted(np.arange(size + 1) * size).astype(np.int32)
+    return csr_array((np.ones(len(moves)), (moves % size).astype(np.int32), starts), shape=(size, size))
 
 
 def reached(size: int, sources: np.ndarray, targets: np.ndarray, starts: np.ndarray) -> np.ndarray:

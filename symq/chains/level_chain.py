@@ -60,9 +60,15 @@ class LevelChain:
         moves = self.moves
         return np.unique(moves.targets[(moves.sources >= self.boundary) & (moves.targets < self.boundary)])
 
+    def links(self, ar: Arithmetic) -> Links:
+        """The moves that can happen at the point being computed."""
+        if self not in ar.solutions:
+            ar.solutions[self] = self.moves.links(ar)
+        return ar.solutions[self]
+
     def blocks(self, ar: Arithmetic) -> tuple[Blocks, Numbers]:
         """The rates of a level, and those from each phase to each of `resets`."""
-        links, size = self.moves.links(ar), self.phases
+        links, size = self.links(ar), self.phases
         columns = np.append(np.arange(self.boundary, self.moves.size), self.resets)
         rates = dense(links, columns[:size], columns)
         local, up, down = (rates[:, part * size : (part + 1) * size] for part in range(3))

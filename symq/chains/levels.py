@@ -74,7 +74,9 @@ def long_run(ar: Arithmetic, chain: LevelChain, start: Start) -> Occupancy:
     if isinstance(ar, Floats) and chain.phases and chain.boundary > _FLOAT_STATES:
         links, error = _with_own_errors(chain, links)
     shares = absorption.long_run(links, _first(ar, chain, links, start))
-    return _occupancy(ar, chain, Mass(shares.states, loosened(shares.values, error)) if error else shares, shares=True)
+    shares = Mass(shares.states, loosened(shares.values, error)) if error else shares
+    has_one_class = links.classes[1].sum() == 1
+    return _occupancy(ar, chain, shares, np.zeros(chain.boundary, int) if has_one_class else chain.closed_classes)
 
 
 def _with_own_errors(chain: LevelChain, links: Links) -> tuple[Links, float]:
@@ -83,21 +85,21 @@ def _with_own_errors(chain: LevelChain, links: Links) -> tuple[Links, float]:
     The elimination would charge them to every state, and they belong to the few that lead to the levels. They come
     from rounding, so they add up as independent errors do.
     """
-    given = len(chain.moves.weights(links.ar))
+    given = len(chain.links(links.ar).table)
     later: OwnNumbers = links.table[given:]
-    error = 2 * math.sqrt(len(np.unique(links.sources[links.which >= given]))) * float(np.max(later.error, initial=0))
+    error = 2 * math.sqrt(len(np.unique(links.sources[links.which >= given]))) * later.worst_error
     return replace(links, table=links.ar.concatenate([links.table[:given], later.midpoint()])), error
 
 
 def occupation(ar: Arithmetic, chain: LevelChain, start: int, inside: np.ndarray) -> Occupancy:
     """The mean time in each state until a stable chain is in a state of the boundary that is not inside."""
     times = absorption.occupation(censored(ar, chain, Fates()), inside, Mass.at(ar, start))
-    return _occupancy(ar, chain, times, shares=False)
+    return _occupancy(ar, chain, times)
 
 
 def censored(ar: Arithmetic, chain: LevelChain, fates: Fates) -> Links:
     """The chain as it is seen on the boundary. If it can escape, one more state stands for never coming back."""
-    links, size = chain.moves.links(ar), chain.boundary
+    links, size = chain.links(ar), chain.boundary
     inner = replace(links.chosen(np.flatnonzero((links.sources < size) & (links.targets < size))), size=size)
     if not chain.phases:
         return inner
@@ -215,7 +217,7 @@ def _first(ar: Arithmetic, chain: LevelChain, links: Links, start: Start) -> Mas
     """Where the chain is first seen on the boundary, as far as its long run depends on that."""
     if start.state < chain.boundary:
         return Mass.at(ar, start.state)
-    if graphs.classes(links.size, links.sources, links.targets)[1].sum() == 1:
+    if links.classes[1].sum() == 1:
         return Mass.at(ar, 0)
     targets = np.append(chain.below, chain.resets)
     step = ar.concatenate([_ends(ar, chain, Fates()), ar.identity(len(targets))[chain.phases :]])
@@ -224,24 +226,25 @@ def _first(ar: Arithmetic, chain: LevelChain, links: Links, start: Start) -> Mas
     return Mass.summed(targets[possible], law[possible])
 
 
-def _occupancy(ar: Arithmetic, chain: LevelChain, times: Mass, *, shares: bool) -> Occupancy:
+def _occupancy(ar: Arithmetic, chain: LevelChain, times: Mass, classes: np.ndarray | None = None) -> Occupancy:
+    """The times on the levels that go with those on the boundary. Given its closed classes, all become shares."""
     if not chain.phases:
         return Occupancy(times, ar.zeros((0,)), ar.zeros((0,)), ar.zeros((0, 0)), ar.zeros((0, 0)))
-    found, (sources, entries) = excursions(ar, chain, Fates()), _entries(chain, chain.moves.links(ar))
+    found, (sources, entries) = excursions(ar, chain, Fates()), _entries(chain, chain.links(ar))
     places = places_of(times.states, chain.boundary)[sources]
-    if shares:
-        times = _rescaled(ar, chain, times, places, entries @ found.times.sum(axis=1))
+    if classes is not None:
+        times = _rescaled(ar, classes[times.states], times, places, entries @ found.times.sum(axis=1))
     flow = times.values.take(places) @ entries
     return Occupancy(times, flow @ found.stays, flow @ found.times, found.ratio, found.above)
 
 
-def _rescaled(ar: Arithmetic, chain: LevelChain, times: Mass, places: np.ndarray, away: Numbers) -> Mass:
+def _rescaled(ar: Arithmetic, classes: np.ndarray, times: Mass, places: np.ndarray, away: Numbers) -> Mass:
     """The shares of the time on the boundary as shares of all time. Each closed class keeps its own total.
 
     `away` is the time in the levels for each unit of time in the states at these places.
     """
     (used,) = np.nonzero(places >= 0)
-    extra, classes = times.values[places[used]] * away[used], chain.closed_classes[times.states]
+    extra = times.values[places[used]] * away[used]
     if not classes.any():
         if isinstance(ar, Floats):  # the error of the shares is that of any ratio of them, so it counts once
             extra = times.values[places[used]].midpoint() * away[used]

@@ -189,7 +189,7 @@ def _evolved(chain: SparseChain, outlook: Outlook, times: Times) -> Numbers:
     if not isinstance(ar, Floats):
         return evolution.at_times(outlook, instants.numbers)
     floats: OwnNumbers = instants.numbers
-    if floats.exponent is not None or np.max(floats.error) > 1e-15:
+    if floats.exponent is not None or floats.worst_error > 1e-15:
         raise Unresolved
     return float_evolution.evolved(outlook, chain.weights, instants.approx, False)
 

@@ -11,6 +11,8 @@ from symq.aliases import OwnNumbers
 from symq.arithmetics import Arithmetic, Numbers, Pointwise, Unresolved
 from symq.arithmetics.floats.numbers import FloatNumbers
 from symq.arithmetics.series.arithmetic import may_be_nonzero
+from symq.caching import cached_property
+from symq.chains import graphs
 from symq.errors import InvalidInput
 
 CERTAIN = -1
@@ -90,6 +92,11 @@ class Links:
     def rates(self) -> Numbers:
         return self.table[self.which]
 
+    @cached_property
+    def classes(self) -> tuple[np.ndarray, np.ndarray]:
+        """The number of each state's communicating class, and for each class whether it is closed."""
+        return graphs.classes(self.size, self.sources, self.targets)
+
     def chosen(self, moves: np.ndarray) -> Links:
         """Only these moves, among the same states."""
         return replace(self, sources=self.sources[moves], targets=self.targets[moves], which=self.which[moves])
@@ -116,7 +123,7 @@ class Links:
             self.ar.concatenate([self.table, rates]),
             np.concatenate([self.which % len(self.table), more.which + len(self.table)]),
             np.concatenate([self.present, more.present]),
-            None if known is None else np.pad(known, ((0, 0), (0, size - known.shape[1]))),
+            None if known is None else np.hstack([known, np.zeros((len(known), size - known.shape[1]), known.dtype)]),
         )
 
 

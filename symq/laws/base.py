@@ -18,6 +18,7 @@ from symq.errors import InvalidInput
 from symq.laws.protocol import LawProtocol
 from symq.quantities.models import Condition, non_negative, positive
 from symq.quantities.quantity import Quantity, computed, formula, stacked
+from symq.symbolic import rationals
 from symq.symbolic.inputs import exact, exact_array, exact_sequence, spell, whole, whole_array
 
 if TYPE_CHECKING:
@@ -171,7 +172,7 @@ class ClosedTransform(Law):
 
 def exit_rates(generator: tuple[tuple[sp.Expr, ...], ...]) -> tuple[sp.Expr, ...]:
     """The rate at which the time ends from each phase."""
-    shortfalls = (-sp.Add(*row) for row in generator)
+    shortfalls = (-rationals.total(row) for row in generator)
     return tuple(rate if rate.is_Atom else sp.expand_mul(rate) for rate in shortfalls)
 
 
@@ -202,15 +203,16 @@ def by_spread(law: str, own: dict[str, RealLike], mean: RealLike, **spreads: Rea
 def distribution(values: ArrayLike, name: str) -> tuple[sp.Expr, ...]:
     """Probabilities, rescaled if their sum misses 1 by no more than the rounding of floats, as [1/3] * 3 does."""
     probabilities = exact_sequence(values, name)
-    total = sp.Add(*probabilities)
-    if total.is_Rational and 0 < abs(total - 1) < len(probabilities) * sp.Rational(1, 2**52):
+    total = rationals.total(probabilities)
+    if total is not sp.S.One and total.is_Rational and 0 < abs(total - 1) < len(probabilities) * sp.Rational(1, 2**52):
         return tuple(p / total for p in probabilities)
     return probabilities
 
 
 def distribution_conditions(probabilities: tuple[sp.Expr, ...], name: str) -> Iterable[Condition]:
     yield from (non_negative(p, f"each of {name}") for p in probabilities)
-    total = sp.Add(*probabilities)
+    if (total := rationals.total(probabilities)) is sp.S.One:
+        return
     gap = sp.cancel(total - 1) if total.free_symbols else total - 1
     yield Condition(gap, (0,), f"{name} must sum to 1, but their sum is {{}}; rescale them", total)
 

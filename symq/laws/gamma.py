@@ -104,7 +104,7 @@ class GammaFamily(Family, ClosedTransform):
 
     @cached_property
     def _phases(self) -> Phases | None:
-        if not (self.shape.is_Integer and self.shape <= limits.PHASES):
+        if not (self.shape.is_Integer and self.shape.p <= limits.PHASES):
             return None
         phases, entries = range(self.shape.p), {0: -self.rate, 1: self.rate}
         rows = tuple(tuple(entries.get(j - i, sp.S.Zero) for j in phases) for i in phases)

@@ -90,7 +90,7 @@ class HyperExponential(MixtureFamily):
         >>> HyperExponential([0.5, 0.5], [1, 2]).laws
         (Exponential(rate=1), Exponential(rate=2))
         """
-        return tuple(Exponential(rate=rate) for rate in self.rates)
+        return tuple(Exponential._from_fields(rate) for rate in self.rates)
 
     @property
     def _kendall(self) -> str:

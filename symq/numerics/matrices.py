@@ -8,6 +8,10 @@ import numpy as np
 
 from symq.aliases import Bare
 from symq.arithmetics import Arithmetic, Numbers, Unresolved
+from symq.arithmetics.floats.kernels import ROUNDOFF, least
+from symq.arithmetics.floats.numbers import FloatNumbers
+
+_SMALL, _SMALL_STACK = 16, 4_000  # states, and entries in all
 
 
 def occupation_times(ar: Arithmetic, rates: Numbers, exits: Numbers) -> Numbers:
@@ -20,6 +24,11 @@ def occupation_times(ar: Arithmetic, rates: Numbers, exits: Numbers) -> Numbers:
     stack, size = (slice(None),) * axis, rates.shape[axis]
     if size == 1:
         return (1 / exits)[*stack, None]
+    if size <= _SMALL:
+        if ar is np and rates.size <= _SMALL_STACK:  # type: ignore[attr-defined]
+            return _state_by_state(rates, exits)
+        if not axis and (found := _in_floats(rates, exits)) is not None:
+            return found
     low, high = slice(size // 2), slice(size // 2, None)
     across, back, first_exits = rates[*stack, low, high], rates[*stack, high, low], exits[*stack, low]
     first = occupation_times(ar, rates[*stack, low, low], first_exits + across.sum(axis=axis + 1))
@@ -28,6 +37,40 @@ def occupation_times(ar: Arithmetic, rates: Numbers, exits: Numbers) -> Numbers:
     second = occupation_times(ar, rates[*stack, high, high] + back @ entering, exits[*stack, high] + leaks)
     upper, lower = entering @ second, second @ returning
     return blocks(ar, [[first + upper @ returning, upper], [lower, second]])
+
+
+def _state_by_state(rates: Bare, exits: Bare) -> Bare:
+    """`occupation_times` on bare arrays, in place. On small matrices this takes a third as many of NumPy's calls."""
+    size = rates.shape[-1]
+    rows = np.empty((*rates.shape[:-1], 2 * size + 1))
+    rows[..., :size], rows[..., size], rows[..., size + 1 :] = rates, exits, np.eye(size)
+    for k in range(size):
+        rest = rows[..., k + 1 :]
+        row = rest[..., k : k + 1, :]
+        row /= np.add.reduce(row[..., : size - k], axis=-1, keepdims=True)
+        rows[..., k, k] = 0
+        rest += rows[..., k : k + 1] * row
+    return rows[..., size + 1 :]
+
+
+def _in_floats(rates: Numbers, exits: Numbers) -> Numbers | None:
+    """`occupation_times` for accurate floats at one point, or None.
+
+    Each entry is a ratio of sums of products of 2n - 1 rates in all, which is how far it magnifies their errors.
+    """
+    if not (isinstance(rates, FloatNumbers) and isinstance(exits, FloatNumbers) and exits.positive):
+        return None
+    if rates.points > 1 or exits.points > 1 or rates.exponent is not None or exits.exponent is not None:
+        return None
+    size, moves = len(exits), rates.value[..., 0] * (1 - np.eye(len(exits)))
+    errors = rates.worst_error, exits.worst_error
+    if least(moves) < 0 or not sum(errors) < 64 * ROUNDOFF:
+        return None
+    try:
+        times = _state_by_state(moves, exits.value[:, 0])
+    except FloatingPointError:
+        return None
+    return exits._result(times[..., None], (2 * size - 1) * (max(errors) + 2 * ROUNDOFF), True)
 
 
 def blocks(ar: Arithmetic, rows: list[list[Numbers]]) -> Numbers:

@@ -47,7 +47,7 @@ def _in_floats(rows: Bare, matrix: Bare, weights: Bare) -> Numbers | None:
 
     The error of a term is that of one step times its degree.
     """
-    first, step = (float(np.max(part.error)) for part in (rows, matrix))
+    first, step = rows.worst_error, matrix.worst_error
     if max(first, step) > 1e-13 or not weights.positive or max(rows.points, matrix.points, weights.points) > 1:
         return None
     terms, (count, n) = weights.approx(), weights.shape

@@ -102,7 +102,7 @@ def _in_floats(row: OwnNumbers, jump: OwnNumbers, columns: OwnNumbers, clock: Ow
 
     No term is negative, so the error is that of one jump times the number of jumps.
     """
-    first, step, last, late = (float(np.max(part.error)) for part in (row, jump, columns, clock))
+    first, step, last, late = (part.worst_error for part in (row, jump, columns, clock))
     if max(first, step, last, late) > 1e-13 or any(part.exponent is not None for part in (row, jump, columns, clock)):
         return None
     size, x, power, rows = len(row), clock.approx(), jump.approx(), row.approx()[None]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from symq.quantities.nodes import Node, restricted
 from symq.symbolic.inputs import exact, spell
 from symq.symbolic.symbols import by_name, names, substitute
 
-_ENTRIES_AT_ONCE = 200_000  # enough to outweigh the fixed cost of each step, and few enough to stay in cache
+_ENTRIES_AT_ONCE = 100_000  # enough to outweigh the fixed cost of each step, and few enough to stay in cache
 
 
 def evaluate(node: Node, values: Mapping[SymbolLike, ArrayLike]) -> np.ndarray:
@@ -58,6 +59,7 @@ def _in_chunks(
         return pending
     size = max(_ENTRIES_AT_ONCE // width, min(1_000, 2_000_000 // width))
     left = []
+    _keep_freed_memory()
     for chunk in np.array_split(pending, math.ceil(len(pending) / size)):
         try:
             with Floats({symbol: column[chunk] for symbol, column in columns.items()}, hasty=hasty) as ar:
@@ -76,6 +78,15 @@ def _in_chunks(
         results[chunk] = np.moveaxis(values, -1, 0)
         left.append(chunk[~np.broadcast_to(good.reshape(-1, good.shape[-1]).all(axis=0), chunk.shape)])
     return np.sort(np.concatenate(left))
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Make and free one large array, after which glibc keeps freed memory for the next arrays.
+
+    Until it has seen one, it returns each chunk's memory to the system, and page faults triple the time.
+    """
+    np.empty(3_000_000)
 
 
 def _array(value: ArrayLike, name: str) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Arithmetic on exact parameters. Most are plain rationals, on which SymPy's own operators are five times as slow."""
 
 import math
+from collections.abc import Sequence
 
 import sympy as sp
 
@@ -21,6 +22,16 @@ def quotient(top: sp.Expr, bottom: sp.Expr | int) -> sp.Expr:
         if isinstance(bottom, sp.Rational) and bottom.p > 0:
             return _reduced(top.p * bottom.q, top.q * bottom.p)
     return top / bottom
+
+
+def total(terms: Sequence[sp.Expr]) -> sp.Expr:
+    numerator, denominator = 0, 1
+    for term in terms:
+        if not isinstance(term, sp.Rational):
+            return sp.Add(*terms)
+        common = math.lcm(denominator, term.q)
+        numerator, denominator = numerator * (common // denominator) + term.p * (common // term.q), common
+    return _reduced(numerator, denominator)
 
 
 def complement(value: sp.Expr) -> sp.Expr:

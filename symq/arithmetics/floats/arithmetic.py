@@ -12,7 +12,7 @@ from flint import arb
 
 from symq.aliases import NumberLike, OwnNumbers
 from symq.arithmetics.balls import BallNumbers, Balls, is_infinite
-from symq.arithmetics.base import Arithmetic, Numbers, Pointwise, Unresolved, single_point
+from symq.arithmetics.base import Arithmetic, Numbers, Pointwise, Shape, Unresolved, single_point
 from symq.arithmetics.floats import kernels
 from symq.arithmetics.floats.kernels import ROUNDOFF, joined
 from symq.arithmetics.floats.numbers import LIBRARY, Error, FloatNumbers
@@ -42,6 +42,8 @@ class Floats(Arithmetic):
 
     def __exit__(self, *_: object) -> None:
         self._state.__exit__(None, None, None)
+        if self.arrays:  # they refer back to it, so their memory would wait for the garbage collector
+            self.solutions.clear()
 
     @property
     def key(self) -> Hashable | None:
@@ -60,6 +62,11 @@ class Floats(Arithmetic):
     def binary(self, values: np.ndarray) -> Numbers:
         floats = values.astype(float)[..., None] if values.ndim else float(values)
         return FloatNumbers(self, floats, 0.0, kernels.none_negative(floats))
+
+    def zeros(self, shape: Shape) -> Numbers:
+        return (
+            FloatNumbers(self, np.zeros((*shape, 1)), 0.0, True) if math.prod(shape) < 1_000 else super().zeros(shape)
+        )
 
     def decimals(self, values: np.ndarray) -> Numbers:
         return self._decimals(values[..., None])

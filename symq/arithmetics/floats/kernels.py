@@ -13,7 +13,6 @@ TINY = 2.0**-900
 """Sums of scaled terms below this may have lost some to underflow."""
 
 _DIRECT_WORK = 2 * 10**9
-_COUNTS = np.arange(1.0, 2049.0)[:, None]
 
 
 def rounding(terms: int) -> float:
@@ -36,14 +35,6 @@ def within(values: np.ndarray, low: float, high: float) -> bool:
 
 def none_negative(values: Floating) -> bool:
     return values >= 0 if type(values) is float else not values.size or least(values) >= 0
-
-
-def running_sums(terms: Floating, shape: tuple[int, ...]) -> np.ndarray:
-    """Running totals along the first axis of an array of this shape, which one float may fill."""
-    if type(terms) is not float:
-        return accumulate(np.add, terms)
-    counts = _COUNTS[: shape[0]] if shape[0] <= len(_COUNTS) else np.arange(1.0, shape[0] + 1)[:, None]
-    return (counts if len(shape) == 2 else counts.reshape((-1, *(1,) * (len(shape) - 1)))) * terms
 
 
 def joined(items: Sequence[Floating], parts: Sequence[np.ndarray], axis: int) -> np.ndarray:
@@ -134,14 +125,3 @@ def renewal_columns(kernel: np.ndarray, length: int) -> np.ndarray:
         reach = min(j, len(kernel))
         np.einsum("dp,dp->p", kernel[:reach], terms[j - reach : j][::-1], out=terms[j])
     return terms
-
-
-def accumulate(operation: np.ufunc, values: np.ndarray) -> np.ndarray:
-    """Running totals along the first axis. NumPy's own loop is slow when the rows are long."""
-    if values.size < 64 * len(values):
-        return operation.accumulate(values, axis=0)
-    totals = np.empty(values.shape)
-    totals[:1] = values[:1]
-    for i in range(1, len(values)):
-        operation(totals[i - 1], values[i], out=totals[i])
-    return totals

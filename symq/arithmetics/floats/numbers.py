@@ -14,7 +14,7 @@ import numpy as np
 
 from symq.aliases import Floating, Index, OwnNumbers
 from symq.arithmetics.base import Numbers, Shape, Unresolved, single_point
-from symq.arithmetics.floats import kernels, products
+from symq.arithmetics.floats import kernels, products, running
 from symq.arithmetics.floats.kernels import ROUNDOFF, TINY, rounding, scaled
 
 if TYPE_CHECKING:
@@ -48,6 +48,11 @@ class FloatNumbers(Numbers):
     def value(self) -> np.ndarray:
         """The values as an array, whose last axis runs over the parameter points."""
         return np.array([self.bare]) if type(self.bare) is float else self.bare
+
+    @property
+    def worst_error(self) -> float:
+        """The largest relative error of any entry."""
+        return self.error if type(self.error) is float else kernels.largest(self.error) if self.error.size else 0.0
 
     def _result(self, value: Floating, error: Error, positive: bool, exponent: Floating = None) -> FloatNumbers:
         if type(error) is not float:
@@ -287,6 +292,11 @@ class FloatNumbers(Numbers):
                 pass
         return super()._power(exponent)
 
+    def _integer_power(self, exponent: int) -> Numbers:
+        if type(x := self.bare) is float and 2 < exponent < 2**30 and x > 0 and abs(math.log2(x)) * exponent < 900:
+            return FloatNumbers(self.ar, x**exponent, exponent * self._small_error() + LIBRARY, True)
+        return super()._integer_power(exponent)
+
     def sqrt(self) -> Numbers:
         if self.exponent is not None or not self.positive:
             return super().sqrt()
@@ -336,29 +346,16 @@ class FloatNumbers(Numbers):
             return self._totals_aligned(add, scaled(mantissa, exponent - scale[positions]), scale, most)
 
     def cumsum(self) -> Numbers:
-        # One scale cannot serve every partial sum, and the rounding of a long running sum can drift.
-        if self.exponent is None and len(self) <= 4096:
-            try:
-                return self._totals_aligned(lambda terms: kernels.accumulate(np.add, terms), self.value, None)
-            except FloatingPointError:
-                pass
-        return super().cumsum()
+        return running.sums(self)
 
     def cumprod(self) -> Numbers:
-        if self.ar.hasty and type(self.error) is float:
-            error: Error = len(self) * (self.error + ROUNDOFF)
-        else:
-            error = kernels.running_sums(self.error + ROUNDOFF, self.bare.shape)
-        if self.exponent is None:
-            try:
-                return self._result(kernels.accumulate(np.multiply, self.value), error, self.positive)
-            except FloatingPointError:
-                pass
-        if len(self) > 1000:  # mantissas are at least 1/2, so a shorter product cannot underflow
-            return super().cumprod()
-        mantissa, exponent = self._split()
-        products = kernels.accumulate(np.multiply, mantissa)
-        return self._result(products, error, self.positive, kernels.accumulate(np.add, exponent))
+        return running.products(self)
+
+    def products_from(self, first: Numbers) -> Numbers:
+        return running.products_from(self, first)
+
+    def tail_sums_with(self, beyond: Numbers) -> Numbers:
+        return running.tail_sums_with(self, beyond)
 
     def max(self) -> Numbers:
         mantissa, exponent = self._scales()

@@ -34,13 +34,13 @@ class Counts:
     @cached_property
     def tails(self) -> Numbers:
         """T_k = P(A ≥ k) for k ≤ n."""
-        return self.last_tail.ar.concatenate([self.probabilities, self.last_tail[None]]).tail_sums()
+        return self.last_tail.ar.number(self.probabilities).tail_sums_with(self.last_tail)
 
     @cached_property
     def excesses(self) -> Numbers:
         """E_m = E(A - m)⁺ = Σ_{k>m} T_k for m ≤ n. The mean must be finite."""
         assert self.last_excess is not None
-        return self.last_tail.ar.concatenate([self.tails[1:], self.last_excess[None]]).tail_sums()
+        return self.tails[1:].tail_sums_with(self.last_excess)
 
     def __len__(self) -> int:
         return len(self.probabilities)
@@ -85,7 +85,7 @@ def by_extension(
 
 def from_ratios(first: Numbers, ratios: Numbers) -> Numbers:
     """The terms that start with `first` and go on by these ratios."""
-    return ratios.ar.concatenate([first[None], ratios]).cumprod()
+    return ratios.products_from(first)
 
 
 def poisson_probabilities(ar: Arithmetic, mean: Numbers, n: int) -> Numbers:

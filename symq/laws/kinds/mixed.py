@@ -18,6 +18,7 @@ from symq.laws.counts import Counts
 from symq.laws.protocol import Phases
 from symq.quantities.nodes import Method
 from symq.quantities.quantity import Quantity, applied
+from symq.symbolic.rationals import product, total
 
 if TYPE_CHECKING:
     from symq.arithmetics.complex_numbers import Complex
@@ -30,10 +31,10 @@ class Mixed(Law):
     probs: tuple[sp.Expr, ...]
     laws: tuple[Law, ...]
 
-    @property
+    @cached_property
     def _parts(self) -> list[tuple[sp.Expr, Law]]:
         """The parts that can occur, with their probabilities."""
-        return [(p, law) for p, law in zip(self.probs, self.laws, strict=True) if p != 0]
+        return [(p, law) for p, law in zip(self.probs, self.laws, strict=True) if p is not sp.S.Zero]
 
     @property
     def _integrated(self) -> bool:
@@ -51,7 +52,7 @@ class Mixed(Law):
 
     def _moment(self, n: int) -> sp.Expr:
         moments = [(p, law._moment(n)) for p, law in self._parts]
-        return sp.oo if any(moment is sp.oo for _, moment in moments) else sp.Add(*(p * m for p, m in moments))
+        return sp.oo if any(moment is sp.oo for _, moment in moments) else total([product(*pair) for pair in moments])
 
     def _survival(self, t: sp.Expr, context: Context) -> Quantity:
         return applied(sp.Add, *(p * law._survival(t, context) for p, law in self._parts))
@@ -76,7 +77,7 @@ class Mixed(Law):
     @cached_property
     def _phases(self) -> Phases | None:
         parts = [(p, phases) for p, law in self._parts if (phases := law._phases)]
-        initial = tuple(p * start for p, phases in parts for start in phases[0])
+        initial = tuple(product(p, start) for p, phases in parts for start in phases[0])
         if len(parts) < len(self._parts) or len(initial) > limits.PHASES:
             return None
         zeros, rows = (sp.S.Zero,) * len(initial), list[tuple[sp.Expr, ...]]()

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from fractions import Fraction
 
 import numpy as np
 import sympy as sp
@@ -22,6 +23,8 @@ from symq.numerics.matrices import blocks, occupation_times, orbit
 from symq.numerics.matrix_polynomials import polynomials
 from symq.queues.common.description import Description
 from symq.queues.giph1 import gap_transforms
+from symq.symbolic import rationals
+from symq.symbolic.rationals import quotient
 
 TERMS, EVALF_TERMS = 2**20, 2**16
 WORK = 2**22
@@ -50,8 +53,8 @@ class Gap:
             [places.setdefault((entry, i == j), len(places)) for j, entry in enumerate(row)]
             for i, row in enumerate(phases[1])
         ]
-        self.moves = ar.number([entry / self.rate + int(diagonal) for entry, diagonal in places])[np.array(table)]
-        self.exits = ar.number([rate / self.rate for rate in exit_rates(phases[1])])
+        self.moves = ar.number([_in_one_step(*place, self.rate) for place in places])[np.array(table)]
+        self.exits = ar.number([quotient(rate, self.rate) for rate in exit_rates(phases[1])])
         worthwhile = gap_transforms.worthwhile_terms(ar, self.law, len(rates))
         self.may_be_direct = worthwhile < math.inf
         most = min(EVALF_TERMS if in_mpmath else TERMS, WORK // len(rates), self.law._state_limit, worthwhile)
@@ -158,10 +161,16 @@ class Gap:
         return None
 
 
+def _in_one_step(entry: sp.Expr, is_diagonal: bool, rate: sp.Expr) -> sp.Expr:
+    """An entry of I + S/c."""
+    return rationals.total([quotient(entry, rate), sp.S.One]) if is_diagonal else quotient(entry, rate)
+
+
 def _event_rate(ar: Arithmetic, rates: list[sp.Expr]) -> sp.Expr:
     """The rate c of events for uniformization: a short rational that is not below the rate of any phase."""
     if len(set(rates)) == 1 and rates[0].is_Rational:
         return rates[0]  # with no diagonal, the powers of P vanish quickly at a light load
     fastest = float(ar.plain.number(rates).log2().max())
     spare = 1 + max(len(rates), 16) / 256  # keeps the powers of P's diagonal within the range of floats
-    return sp.Integer(2) ** (math.floor(fastest) - 4) * math.ceil(16 * spare * 2 ** (fastest % 1))
+    rate = Fraction(2) ** (math.floor(fastest) - 4) * math.ceil(16 * spare * 2 ** (fastest % 1))
+    return sp.Rational.from_coprime_ints(*rate.as_integer_ratio())

@@ -13,7 +13,8 @@ import numpy as np
 from symq.aliases import Bare
 from symq.arithmetics.base import Arithmetic, Numbers, Unresolved
 from symq.arithmetics.floats.arithmetic import Floats
-from symq.arithmetics.floats.kernels import TINY
+from symq.arithmetics.floats.kernels import TINY, largest, least
+from symq.arithmetics.floats.numbers import FloatNumbers
 from symq.arithmetics.series.arithmetic import Series
 from symq.errors import LimitExceeded, NoClosedForm
 from symq.numerics.matrices import occupation_times, orbit
@@ -24,7 +25,8 @@ from symq.queues.giph1.gap_phases import Gap
 
 EQUATION = "β = α·E[exp((S + sβ)T)], where T is the time between arrivals and the service has phases (α, S)"
 LEAST_IDLE_BY_QUADRATURE = 1e-6
-_BARE_TERMS = 4096
+_BARE_TERMS, _LENGTHS = 4096, 4
+_LISTED_WORK = 300_000  # multiplications, below which it is quickest to list every power of P
 _FLOAT_MARGIN = 20
 """Floats may pass the solution once 1 - β·1 is below 2 to minus this."""
 
@@ -37,10 +39,35 @@ def wait_phases(ar: Arithmetic, queue: Description) -> tuple[Gap, Numbers]:
     if isinstance(ar, Series):
         gap = Gap(ar, queue)
         return gap, _with_derivatives(ar, queue, gap)
+    if isinstance(ar, Floats) and (found := _by_residual(ar, queue)) is not None:
+        return found
     beta, inverse, gap = _newton(ar, queue)
     if inverse is None:
         raise Unresolved
     return gap, _verified(ar, gap, beta, inverse)
+
+
+def _by_residual(ar: Floats, queue: Description) -> tuple[Gap, Numbers] | None:
+    """β in floats, with the error that its residual implies. None where a second solution may be too near for that.
+
+    With n terms, the second derivatives of αG are at most n², which must leave the first ones nearly as they are.
+    """
+    gap = Gap(ar, queue)
+    guess = np.zeros(len(gap.start))
+    for _ in range(_LENGTHS):
+        counts = gap.counts
+        if (guesses := _on_bare_arrays(gap, guess)) is None:
+            return None
+        guess, inverse = guesses
+        image: Bare = gap.image(ar.binary(guess), ar.bits)
+        if gap.counts is counts:
+            with np.errstate(all="ignore"):
+                values = image.approx()
+                radius = 1.25 * (np.abs(values - guess) + values * image.worst_error) @ inverse
+                if not radius.sum() * len(counts or ()) ** 2 * inverse.sum(axis=1).max() < 0.1:
+                    return None
+                return gap, FloatNumbers(ar, guess[:, None], largest(radius / guess), True)
+    return None
 
 
 @shared
@@ -54,7 +81,7 @@ def _newton(ar: Arithmetic, queue: Description) -> tuple[Numbers, Numbers | None
     beta, inverse = (ar.zeros(gap.start.shape), None) if in_floats else _from_floats(ar, queue, gap)
     settled, margin, solved = 0.0 if inverse is None else Floats.bits / 2, 0.0, None
     for _ in range(2 * ar.bits):
-        if in_floats and (solved is not gap.counts) and (guesses := _on_bare_arrays(gap, beta)):
+        if in_floats and (solved is not gap.counts) and (guesses := _on_bare_arrays(gap, beta.approx())):
             (beta, inverse), settled = map(ar.number, guesses), ar.bits / 2
         solved, bits = gap.counts, int(min(ar.bits, 16 + 4 * settled + 2 * margin))  # the early steps need few terms
         image, fresh = gap.image(beta, bits), inverse is None
@@ -94,27 +121,41 @@ def _from_floats(ar: Arithmetic, queue: Description, gap: Gap) -> tuple[Numbers,
     return ar.zeros(gap.start.shape), None
 
 
-def _on_bare_arrays(gap: Gap, guess: Numbers) -> tuple[np.ndarray, np.ndarray] | None:
+def _on_bare_arrays(gap: Gap, guess: Bare) -> tuple[Bare, Bare] | None:
     """Newton's steps for the series as it is now cut, without the cost of tracking errors that nothing rests on."""
     if gap.counts is None or len(gap.counts) > _BARE_TERMS:
         return None
-    bare: Bare = np
-    parts: Bare = (gap.start, gap.moves, gap.exits, gap.counts.probabilities, guess)
-    start, moves, exits, weights, beta = (part.approx() for part in parts)
-    identity, n, later = np.eye(len(start)), len(weights), np.append(weights[1:], 0)
-    with np.errstate(all="ignore"):
+    start, moves, exits, weights = (
+        part.approx() for part in (gap.start, gap.moves, gap.exits, gap.counts.probabilities)
+    )
+    beta, identity = guess, np.eye(len(start))
+    with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
         for _ in range(_FLOAT_MARGIN + 8):
-            step = moves + exits[:, None] * beta
-            rows: Bare = orbit(bare, start, step, n)
-            jacobian = in_blocks(np, identity, step, np.correlate(later, rows @ exits, "full")[None, n - 1 :])[0]
-            inverse: Bare = occupation_times(bare, jacobian, 1 - jacobian.sum(axis=1))
-            change = (weights @ rows - beta) @ inverse
+            image, jacobian = _image_and_jacobian(start, moves + exits[:, None] * beta, exits, weights)
+            inverse = np.linalg.inv(identity - jacobian)
+            change = (image - beta) @ inverse
             beta = beta + change
-            if not ((idle := 1 - beta.sum()) > 2.0**-_FLOAT_MARGIN and beta.min() > TINY):
+            if not ((idle := 1 - beta.sum()) > 2.0**-_FLOAT_MARGIN and least(beta) > TINY):
                 break
-            if (np.abs(change) < beta * idle * 2.0**-26).all():
-                return beta, inverse
+            if largest(np.abs(change) / beta) < idle * 2.0**-26:
+                return beta, occupation_times(np, jacobian, 1 - jacobian.sum(axis=1))  # type: ignore[arg-type]
     return None
+
+
+def _image_and_jacobian(start: Bare, step: Bare, exits: Bare, weights: Bare) -> tuple[Bare, Bare]:
+    """αG and its Jacobian, as in `Gap`, for a number of terms that is a power of 2."""
+    size, n = len(start), len(weights)
+    if n * size**3 > _LISTED_WORK:
+        rows: Bare = orbit(np, start, step, n)  # type: ignore[arg-type]
+        later = np.correlate(weights, rows @ exits, "full")[n:]
+        return weights @ rows, in_blocks(np, np.eye(size), step, np.append(later, 0)[None])[0]
+    powers, known = np.eye(n * size, size), size
+    while known < len(powers):
+        powers[:known].dot(step, powers[known : 2 * known])
+        step, known = step.dot(step), 2 * known
+    table = powers.reshape((n, -1))
+    later = np.correlate(weights, powers.dot(exits).reshape((n, -1)).dot(start), "full")[n:]
+    return start.dot(weights.dot(table).reshape(step.shape)), later.dot(table[:-1]).reshape(step.shape)
 
 
 def _verified(ar: Arithmetic, gap: Gap, beta: Numbers, inverse: Numbers) -> Numbers:

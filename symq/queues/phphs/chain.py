@@ -15,8 +15,9 @@ from symq.arithmetics import Arithmetic, Numbers
 from symq.caching import cached_property
 from symq.chains.sparse import SparseChain
 from symq.errors import LimitExceeded
-from symq.laws import Law
+from symq.laws.base import Law, exit_rates
 from symq.queues.common.description import Description
+from symq.symbolic.rationals import product
 
 LEVEL_STATES = 1_000
 """The most states with one number present, where the capacity is unlimited."""
@@ -32,12 +33,12 @@ class Phased(NamedTuple):
 
     @classmethod
     def of(cls, law: Law) -> Phased:
-        initial, generator = law._phases or ((), ())
+        (initial, generator), zero = law._phases or ((), ()), sp.S.Zero
         changes = {
-            (i, j): rate for i, row in enumerate(generator) for j, rate in enumerate(row) if i != j and rate != 0
+            (i, j): rate for i, row in enumerate(generator) for j, rate in enumerate(row) if i != j and rate is not zero
         }
-        exits = {i: rate for i, row in enumerate(generator) if (rate := -sp.Add(*row)) != 0}
-        return cls(len(initial), {i: p for i, p in enumerate(initial) if p != 0}, changes, exits)
+        exits = {i: rate for i, rate in enumerate(exit_rates(generator)) if rate is not zero}
+        return cls(len(initial), {i: p for i, p in enumerate(initial) if p is not zero}, changes, exits)
 
     def vector(self, entries: dict[int, sp.Expr]) -> list[sp.Expr]:
         return [entries.get(phase, sp.S.Zero) for phase in range(self.size)]
@@ -106,8 +107,8 @@ class QueueChain:
     gap: Phased
     service: Phased
     servers: int
-    rates: dict[sp.Expr, int]
-    """The position of each distinct rate."""
+    rates: dict[tuple[sp.Expr, int], int]
+    """The position of each distinct rate, with the number of its multiples."""
 
     @classmethod
     def of(cls, queue: Description) -> QueueChain:
@@ -157,7 +158,9 @@ class QueueChain:
         """The moves among the spreads of all the servers: changes of phase, and ends of service."""
         first = len(self.rows) - self.full
         chosen, pairs = np.arange(first, len(self.rows)), self.service.starts.items()
-        ends = [self._served(chosen, i, j, rate * p) for i, rate in self.service.exits.items() for j, p in pairs]
+        ends = [
+            self._served(chosen, i, j, product(rate, p)) for i, rate in self.service.exits.items() for j, p in pairs
+        ]
         return self._changes(chosen).shifted(-first, -first), Moves.joined(ends).shifted(-first, -first)
 
     @cached_property
@@ -167,8 +170,14 @@ class QueueChain:
         local = Moves.joined([self._beside_gap(self.busy[0]), self._gap_changes(self.full)])
         return self._arrivals(sp.S.One).shifted(offsets, offsets), local, self._beside_gap(self.busy[1])
 
-    def position(self, rate: sp.Expr) -> int:
-        return self.rates.setdefault(rate, len(self.rates))
+    def position(self, rate: sp.Expr, multiples: int = 1) -> int:
+        """Where a rate stands in the table. Its multiples follow, up to this many times it."""
+        (_, count), last = next(reversed(self.rates.items()), ((rate, 0), 0))
+        return self.rates.setdefault((rate, multiples), last + count)
+
+    def table(self) -> list[sp.Expr]:
+        """The rate at each position."""
+        return [product(rate, k) for rate, count in self.rates for k in range(1, count + 1)]
 
     def among_phases(self, rates: dict[tuple[int, int], sp.Expr]) -> Moves:
         return Moves(
@@ -178,9 +187,9 @@ class QueueChain:
     def _served(self, chosen: np.ndarray, old: int, new: int | None, rate: sp.Expr) -> Moves:
         """One server leaves a phase, for another or for none, at this rate for each server."""
         chosen, phases = chosen[self.rows[chosen, old] > 0], np.arange(self.service.size)
-        counts, which = np.unique(self.rows[chosen, old], return_inverse=True)
-        positions = np.array([self.position(count * rate) for count in counts.tolist()], dtype=int)
-        return Moves(chosen, ranks(self.rows[chosen] - (phases == old) + (phases == new)), positions[which])
+        rows = self.rows[chosen]
+        which = self.position(rate, self.servers) + rows[:, old] - 1
+        return Moves(chosen, ranks(rows - (phases == old) + (phases == new)), which)
 
     def _changes(self, chosen: np.ndarray) -> Moves:
         return Moves.joined([self._served(chosen, *ends, rate) for ends, rate in self.service.changes.items()])
@@ -197,10 +206,14 @@ class QueueChain:
     def _arrivals(self, share: sp.Expr) -> Moves:
         """One gap ends and the next begins."""
         starts = self.gap.starts.items()
-        return self.among_phases({(i, j): rate * p * share for i, rate in self.gap.exits.items() for j, p in starts})
+        return self.among_phases(
+            {(i, j): product(product(rate, p), share) for i, rate in self.gap.exits.items() for j, p in starts}
+        )
 
 
-def _numbers(rates: tuple[sp.Expr, ...], ar: Arithmetic) -> Numbers:
+def _numbers(rates: tuple[tuple[sp.Expr, int], ...], ar: Arithmetic) -> Numbers:
     if rates not in ar.solutions:
-        ar.solutions[rates] = ar.number(rates)
+        counts = [count for _, count in rates]
+        multiples = np.concatenate([np.arange(1, count + 1) for count in counts])
+        ar.solutions[rates] = ar.number([rate for rate, _ in rates])[np.arange(len(rates)).repeat(counts)] * multiples
     return ar.solutions[rates]

@@ -101,13 +101,12 @@ def _chain(queue: Description, top: int) -> tuple[QueueChain, SparseChain, np.nd
     if queue.population is not None:  # each who is outside arrives at the rate
         (arriving,) = np.nonzero(present[moves.targets] > present[moves.sources])
         pairs, which = np.unique([moves.which[arriving], present[moves.sources[arriving]]], axis=1, return_inverse=True)
-        rates = list(model.rates)
+        rates = model.table()
         positions = [model.position(rates[index] * (queue.population - count)) for index, count in pairs.T.tolist()]
         moves.which[arriving] = np.array(positions, dtype=int)[which.ravel()]
     if queue.patience is not None:
         (waiting,), rate = np.nonzero(present > servers), 1 / queue.patience._moment(1)
-        positions = [model.position(rate * count) for count in range(1, top - servers + 1)]
-        leaving = Moves(waiting, waiting - level, np.array(positions, dtype=int)[present[waiting] - servers - 1])
+        leaving = Moves(waiting, waiting - level, model.position(rate, top - servers) + present[waiting] - servers - 1)
         moves = Moves.joined([moves, leaving])
     return model, model.listed(size + 1, [moves]), present
 

@@ -88,7 +88,7 @@ def _customer(ar: Arithmetic, queue: Description, sojourn: bool) -> tuple[Sparse
     offsets = own + np.arange(0, waiting, model.full)
     moves = [changes.shifted(offsets, offsets), ends.shifted(offsets[1:], offsets[:-1])]
     entries = {1 + phase: share for phase, share in service.starts.items()} if sojourn else {0: sp.S.One}
-    rates = list(model.rates)
+    rates = model.table()
     for state, share in entries.items() if waiting else ():
         which = np.array([model.position(rates[index] * share) for index in ends.which.tolist()])
         moves.append(Moves(own + ends.sources, np.full(len(which), state), which))
