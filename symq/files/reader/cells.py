@@ -34,6 +34,8 @@ class Kind(Enum):
     DATE = 6
     TIMESTAMP = 7
 
+    __hash__ = object.__hash__  # Enum's own is written in Python, and slow
+
 
 INSTANTS = frozenset({Kind.TIME_OF_DAY, Kind.DATE, Kind.TIMESTAMP})
 VALUES = INSTANTS | {Kind.NUMBER, Kind.CLOCK}

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from decimal import Context, Decimal
 from fractions import Fraction
 
@@ -13,6 +14,7 @@ import numpy as np
 from symq.errors import InvalidInput
 from symq.files.reader import numerals
 from symq.files.reader.options import Column, Reading, quoted
+from symq.files.reader.packed import Packed
 
 SECONDS = {
     "ns": Fraction(1, 10**9),
@@ -102,11 +104,17 @@ def _clock_terms(cell: str) -> Terms | None:
     return ((first, "min"), (last, "s")) if decimals else ((first, ""), (second, ":"))
 
 
-def bare_numbers(column: Column) -> tuple[list[str], np.ndarray] | None:
+def bare_numbers(column: Column) -> tuple[Sequence[str], np.ndarray] | None:
     """The cells in Python's spelling, and as floats, if each is a number with no unit."""
     cells = column.cells
-    if _are_plain(column):
-        with suppress(ValueError):
+    with suppress(ValueError):
+        if isinstance(cells, Packed) and not column.points_may_group:
+            values = cells.decimals()
+            rest = cells.chosen(np.isnan(values))
+            if _are_plain(replace(column, cells=rest)):
+                values[np.isnan(values)] = _floats(rest)
+                return cells, values
+        elif _are_plain(column):
             return cells, _floats(cells)
     if not all(numerals.is_short(cell) and numerals.is_number(cell) for cell in cells):
         return None
@@ -120,12 +128,12 @@ def _are_plain(column: Column) -> bool:
     if column.reading.decimal == "comma" or text.translate(None, _PLAIN):
         return False
     ends = np.flatnonzero(np.frombuffer(text, np.uint8) == ord("\n"))
-    if len(ends) > len(column.cells) + 1 or np.diff(ends).max() > numerals.LONGEST_CELL + 1:
+    if len(ends) > max(len(column.cells), 1) + 1 or np.diff(ends).max() > numerals.LONGEST_CELL + 1:
         return False
     return not column.points_may_group or bool(_NOT_THOUSANDS.search(text))
 
 
-def _floats(numbers: list[str]) -> np.ndarray:
+def _floats(numbers: Sequence[str]) -> np.ndarray:
     return np.fromiter(map(float, numbers), dtype=float, count=len(numbers))
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from array import array
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
 from itertools import chain, compress
 from typing import Any
@@ -15,6 +15,7 @@ from symq.files.reader import numerals
 from symq.files.reader.cells import UNSAVED, Kind, is_missing, kind, may_hold_comment
 from symq.files.reader.layout import Table, is_blank
 from symq.files.reader.options import Column, Reading, counted, listed, quoted
+from symq.files.reader.packed import Packed, Spans
 from symq.files.reader.splitting import Block, Row
 
 _TOTALS = r"(?:(?:sub-?|grand )?totals?|sum|summe|gesamt|mean|average|avg|mittelwert|median|moyenne)"
@@ -26,14 +27,20 @@ UNSAVED_CURE = "open the workbook in a spreadsheet and save it, so that its form
 
 def cells(
     table: Table, reading: Reading, start: int, positions: list[int], names: list[str]
-) -> tuple[dict[int, list[str]], array[int]]:
+) -> tuple[dict[int, Sequence[str]], array[int]]:
     """The tidy cells at these positions, and their lines. The first position is that of the times."""
     first, width = positions[0], len(names) or table.width
     labels = (0,) if first else (0, 1)
     fragile = table.is_fragile and reading.delimiter is None
     name = names[first] if first < len(names) and kind(names[first]) is Kind.TEXT and not table.of_records else None
     found: dict[int, list[str]] = {position: [] for position in positions}
+    runs: dict[int, list[list[str] | Spans]] = {position: [] for position in positions}
+    """What comes before the cells that are in `found`."""
     lines, summaries = array("l"), []
+    in_place = {*found, *labels[:width]} if max(found) < width and not (name or "")[:1].isdigit() else None
+
+    def add_lines(block: Block, count: int) -> None:
+        lines.frombytes(np.arange(block.first_line, block.first_line + count, dtype="l").tobytes())
 
     def plain(block: Block) -> list[list[str]] | None:
         """The cells, if each is there, and no row can be blank, a comment, a total or the header."""
@@ -58,12 +65,19 @@ def cells(
         for part in chain(table.head[start:], table.rest):
             if not isinstance(part, Block):
                 yield part
-            elif picked := plain(part):
-                for kept, more in zip(found.values(), picked, strict=True):
-                    kept.extend(more)
-                lines.frombytes(np.arange(part.first_line, part.first_line + len(picked[0]), dtype="l").tobytes())
+            elif in_place and (spans := part.spans(width, in_place)):  # no comment or total starts with a digit
+                for position, kept in found.items():
+                    runs[position] += [kept.copy(), spans[position]] if kept else [spans[position]]
+                    kept.clear()
+                add_lines(part, len(spans[first].starts))
             else:
-                yield from part.rows()
+                for block in part.parts():
+                    if picked := plain(block):
+                        for kept, more in zip(found.values(), picked, strict=True):
+                            kept.extend(more)
+                        add_lines(block, len(picked[0]))
+                    else:
+                        yield from block.rows()
 
     for line, row in rows():
         if not row or table.is_comment(row):
@@ -81,17 +95,21 @@ def cells(
         for position, kept in found.items():
             kept.append(cell if position == first else _tidy(row[position]) if position < len(row) else "")
         lines.append(line)
-    if summaries and len(summaries) <= min(len(lines) / 2, 1_000):
-        reading.warn(f"skipped {counted(len(summaries), 'row')} of totals or means, from line {lines[summaries[0]]}")
-        for index in reversed(summaries):
-            del lines[index]
-            for kept in found.values():
-                del kept[index]
-    return found, lines
+    whole: dict[int, Sequence[str]] = {
+        position: Packed([*runs[position], kept]) if runs[position] else kept for position, kept in found.items()
+    }
+    if not summaries or len(summaries) > min(len(lines) / 2, 1_000):
+        return whole, lines
+    reading.warn(f"skipped {counted(len(summaries), 'row')} of totals or means, from line {lines[summaries[0]]}")
+    is_kept = np.isin(np.arange(len(lines)), summaries, invert=True).tolist()
+    return {position: [*compress(run, is_kept)] for position, run in whole.items()}, array(
+        "l", compress(lines, is_kept)
+    )
 
 
-def _start_with_digits(cells: list[str]) -> bool:
-    return min(cells) >= "0" and max(cells) < ":"
+def _start_with_digits(cells: Sequence[str]) -> bool:
+    cells = cells.listed() if isinstance(cells, Packed) else cells
+    return not cells or (min(cells) >= "0" and max(cells) < ":")
 
 
 def _tidy(cell: str) -> str:

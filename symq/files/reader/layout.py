@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from itertools import chain, islice
 from statistics import median_low
@@ -46,6 +46,7 @@ class Table:
         self.hidden: list[int] = []
         """The lines of the rows that a spreadsheet hides."""
         self._kind = classifier(reading.time_format)
+        self._verdicts: dict[tuple[object, ...], bool] = {}
         self.head: list[Row] = []
         rows: Iterator[Row] = iter(())
         while len(self.head) < HEAD_ROWS and (part := next(parts, None)):
@@ -70,11 +71,11 @@ class Table:
     def kinds(self) -> dict[int, Kind]:
         """The columns that hold values, each with its usual kind."""
         valued = [i for i, row in enumerate(self._cell_kinds) if VALUES.intersection(row.values())]
-        tallies: dict[int, Counter[Kind]] = {}
+        tallies: dict[int, Counter[Kind]] = defaultdict(Counter)
         usual_width = median_low([len(self._cell_kinds[i]) for i in valued] or [0])
         for i in valued[len(valued) // 4 :]:  # a title may hold a date or a number too
             for position, found in self._cell_kinds[i].items():
-                tallies.setdefault(position, Counter())[found] += 1
+                tallies[position][found] += 1
         return {
             position: max(VALUES, key=lambda found: (tally[found], found.value))
             for position, tally in sorted(tallies.items())
@@ -91,7 +92,13 @@ class Table:
         return index > 0 and self._cell_kinds[index - 1].get(position) is Kind.TEXT
 
     def is_data(self, index: int, *, wholly: bool) -> bool:
-        found = [(self._cell_kinds[index].get(position, Kind.EMPTY), usual) for position, usual in self.kinds.items()]
+        key = (wholly, *self._cell_kinds[index].values())  # most rows are alike
+        if key not in self._verdicts:
+            self._verdicts[key] = self._is_data(self._cell_kinds[index], wholly)
+        return self._verdicts[key]
+
+    def _is_data(self, kinds: dict[int, Kind], wholly: bool) -> bool:
+        found = [(kinds.get(position, Kind.EMPTY), usual) for position, usual in self.kinds.items()]
         like = [f is Kind.SPOILT or (f in VALUES and (f in INSTANTS) == (usual in INSTANTS)) for f, usual in found]
         if not wholly:
             return any(like)

@@ -101,14 +101,14 @@ class Column:
     """The cells of a column, without their outer spaces, and the line of each."""
 
     reading: Reading
-    cells: list[str]
+    cells: Sequence[str]
     lines: Sequence[int]
     name: str = ""
     unit: str | None = None
     """The unit that the header gives."""
     points_may_group: bool = False
     """Whether the file is of a kind in which 1.234 may well be a thousand and more."""
-    dates: list[str] | None = None
+    dates: Sequence[str] | None = None
     """The cells of the column of dates that goes with this one, should it hold times of day."""
     paired: bool = False
     """Whether the cells are starts and ends by turns."""

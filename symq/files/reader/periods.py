@@ -41,7 +41,7 @@ def select(column: Column, when: Timeline) -> tuple[np.ndarray, np.ndarray | Non
             openings = since // _DAY
     if not kept.any():
         asked = " and ".join(reading.option(name) for name in ("between", "hours") if getattr(reading, name))
-        earliest, latest = (quoted(column.cells[i]) for i in (when.ticks.argmin(), when.ticks.argmax()))
+        earliest, latest = (quoted(column.cells[int(i)]) for i in (when.ticks.argmin(), when.ticks.argmax()))
         raise reading.error(f"no row is within {asked}; the rows run from {earliest} to {latest}")
     return kept, openings
 

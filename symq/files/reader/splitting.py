@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import io
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain
 from typing import Any
@@ -13,13 +13,14 @@ from typing import Any
 import numpy as np
 
 from symq.files.reader.options import Reading
+from symq.files.reader.packed import Spans
 
 Row = tuple[int, list[str]]
 """A line number and the cells."""
 
 _ONE_CELL = "\x1f"  # a delimiter that no file has
 _END = "\0"  # a last line that is swallowed if a quote is left open
-_BLOCK_BYTES = 32_768
+_BLOCK_BYTES, _PART_BYTES = 400_000, 32_768
 
 
 class Block(ABC):
@@ -39,6 +40,14 @@ class Block(ABC):
         """Whether it is known to hold nothing but plain numbers."""
         return False
 
+    def spans(self, width: int, positions: Iterable[int]) -> dict[int, Spans] | None:
+        """These columns in place, or None unless each row has this many cells, and those start and end with digits."""
+        return None
+
+    def parts(self) -> Iterator[Block]:
+        """The block in parts that are small enough to take by rows, should one of the rows need that."""
+        yield self
+
 
 @dataclass(frozen=True)
 class _Lines(Block):
@@ -51,6 +60,23 @@ class _Lines(Block):
 
     def rows(self) -> Iterator[Row]:
         return _rows(self.data, self.first_line, self.delimiter, self.reading)
+
+    def spans(self, width: int, positions: Iterable[int]) -> dict[int, Spans] | None:
+        mark, text = self.delimiter or _ONE_CELL, np.frombuffer(self.data, np.uint8)
+        if mark == " " or not (mark.isascii() and self.data.isascii() and self.data.endswith(b"\n")):
+            return None
+        is_end = text == ord("\n")
+        ends = np.flatnonzero(is_end | (text == ord(mark)))
+        if len(ends) != width * np.count_nonzero(is_end) or not is_end[ends[width - 1 :: width]].all():
+            return None
+        starts = np.concatenate([[0], ends[:-1] + 1])
+        found = {position: Spans(self.data, starts[position::width], ends[position::width]) for position in positions}
+        edges = (text[places] for spans in found.values() for places in (spans.starts, spans.ends - 1))
+        is_plain = all((edge - np.uint8(ord("0"))).max() <= 9 for edge in edges)
+        return found if is_plain and (ends - starts).max() <= csv.field_size_limit() else None
+
+    def parts(self) -> Iterator[Block]:
+        return _blocks(self.data, 0, self.first_line, self.delimiter, self.reading, lambda start: _PART_BYTES)
 
     def columns(self, width: int) -> list[list[str]] | None:
         mark = self.delimiter or _ONE_CELL
@@ -74,7 +100,14 @@ def text_rows(data: bytes, delimiter: str, reading: Reading) -> Iterator[Row | B
     start = _line_end(data, data.rfind(b'"')) if b'"' in data else 0
     yield from _rows(data[:start], 1, delimiter, reading)
     line = 1 + line_count(data[:start])
-    while block := data[start : _line_end(data, start + min(start, _BLOCK_BYTES))]:  # the head is read by rows
+    # The head is read by rows, so the first blocks are short.
+    yield from _blocks(data, start, line, delimiter, reading, lambda start: min(start, _BLOCK_BYTES))
+
+
+def _blocks(
+    data: bytes, start: int, line: int, delimiter: str, reading: Reading, size: Callable[[int], int]
+) -> Iterator[Block]:
+    while block := data[start : _line_end(data, start + size(start))]:
         yield _Lines(block, line, delimiter, reading)
         start, line = start + len(block), line + line_count(block)
 

@@ -129,7 +129,7 @@ def check_one_day(column: Column, times: np.ndarray, lines: Sequence[int]) -> No
         raise column.reading.error(problem, lines[index + 1])
 
 
-def _iso(cells: list[str]) -> tuple[np.ndarray, list[Zone]] | None:
+def _iso(cells: Sequence[str]) -> tuple[np.ndarray, list[Zone]] | None:
     """The local times and zones of cells that are all in one plain form of ISO 8601, which NumPy reads quickly."""
     if not _ISO_SHAPE.fullmatch(cells[0].translate(_TO_SHAPE)) or min(cells) < "1900" or max(cells) > "2100":
         return None

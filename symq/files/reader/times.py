@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,7 @@ from symq.files.reader.cells import INSTANTS, Kind, kind
 from symq.files.reader.durations import EXACT, SECONDS
 from symq.files.reader.layout import HEAD_ROWS
 from symq.files.reader.options import Column, quoted
+from symq.files.reader.packed import Packed
 from symq.files.reader.timeline import Timeline
 from symq.laws import Empirical
 from symq.laws.measured.arrays import quotients, short_decimals
@@ -97,7 +100,7 @@ def _dated(column: Column) -> Column:
     return replace(column, cells=[f"{days[day]} {cell}".strip() for day, cell in rows])
 
 
-def _counted(numbers: list[str], values: np.ndarray) -> Timeline:
+def _counted(numbers: Sequence[str], values: np.ndarray) -> Timeline:
     """The numbers exactly, as the readings of a stopwatch."""
     if max(map(len, numbers)) <= 15 and (short := short_decimals(values)):
         ticks, per_unit = short
@@ -140,10 +143,11 @@ def _needs_unit(column: Column, *, is_epoch: bool) -> InvalidInput:
     return column.error(column.cells[0], f"can be expressed in any unit of time; {cure}")
 
 
-def _check_range(column: Column, values: np.ndarray, numbers: list[str] | None) -> None:
+def _check_range(column: Column, values: np.ndarray, numbers: Sequence[str] | None) -> None:
     wrong = (values < 0) | (values > _LARGEST) | ((values < _SMALLEST) & (values != 0))
-    for index in np.flatnonzero(values == 0) if numbers else ():
-        wrong[index] = numbers is not None and bool(numbers[index].lower().partition("e")[0].strip("+-0."))
+    if numbers and (is_zero := values == 0).any():  # it may be too small for a float
+        zeros = numbers.chosen(is_zero) if isinstance(numbers, Packed) else compress(numbers, is_zero.tolist())
+        wrong[is_zero] = [bool(zero.lower().partition("e")[0].strip("+-0.")) for zero in zeros]
     for index in np.flatnonzero(wrong)[:1]:
         if values[index] < 0:
             raise durations.negative(column, column.cells[index])
