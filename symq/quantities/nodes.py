@@ -57,6 +57,7 @@ class Method:
 
 
 _DIRECT = Method(vectorised=True, derives_quickly=True)
+_UNDEFINED = "the value is undefined or not real, as for x/0, ∞ - ∞ or the logarithm of x ≤ 0"
 _ZEROS_FROM_BITS = 600
 _ZEROS_SIZE = 100
 _ZEROS_BUDGET = 5 * 10**6
@@ -117,7 +118,7 @@ class Expression(Node):
         if not self.expr.is_Atom and self.expr.has(sp.Piecewise):
             return
         if self.expr.has(sp.nan, sp.zoo, sp.I):
-            raise InvalidInput("the value is undefined or not real, as for x/0, ∞ - ∞ or the logarithm of x ≤ 0")
+            raise InvalidInput(_UNDEFINED)
 
     @cached_property
     def shape(self) -> Shape:  # type: ignore[override]
@@ -134,6 +135,12 @@ class Expression(Node):
     def _placeholders(self) -> tuple[sp.Symbol, ...]:
         return tuple(map(operand, range(len(self.operands))))
 
+    @cached_property
+    def _cancelled(self) -> list[int]:
+        """The positions of the operands that SymPy has cancelled, which is right only if they are finite."""
+        left = self.expr.free_symbols
+        return [position for position, symbol in enumerate(self._placeholders) if symbol not in left]
+
     def compute(self, ar: Arithmetic) -> Numbers:
         if not self.operands:
             return ar.number(self.expr)
@@ -142,12 +149,17 @@ class Expression(Node):
         expr = ar.branch(self.expr)
         symbols = sorted(expr.free_symbols - set(self._placeholders), key=sp.default_sort_key)
         values = (*(numbers_of(ar, node) for node in self.operands), *map(ar.number, symbols))
+        for position in self._cancelled:
+            if not ar.depth and np.isposinf(values[position].point_log2()).any():
+                raise InvalidInput(_UNDEFINED)
         return compiled((*self._placeholders, *symbols), expr)(ar, *values).broadcast_to(self.shape)
 
     def exprs(self, ar: Exact) -> np.ndarray:
         if not self.operands:
             return boxed(self.expr)
-        parts = (node.exprs(ar) for node in self.operands)
+        parts = [node.exprs(ar) for node in self.operands]
+        if any(entry in (sp.oo, -sp.oo) for position in self._cancelled for entry in parts[position].flat):
+            raise InvalidInput(_UNDEFINED)
         return apply(lambda *exprs: substitute(self.expr, dict(zip(self._placeholders, exprs, strict=True))), *parts)
 
 

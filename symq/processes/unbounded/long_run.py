@@ -13,8 +13,10 @@ import sympy as sp
 from symq.arithmetics import Arithmetic, Numbers
 from symq.chains import absorption
 from symq.chains.sparse import Mass
+from symq.errors import InvalidInput
 from symq.processes.description import Description
 from symq.processes.unbounded import lyapunov, stability, support
+from symq.processes.unbounded.cells import ENDLESS
 from symq.processes.unbounded.cuts import Cut, Levels, closing, covering, cut_around, require_valid
 from symq.processes.unbounded.excursions import Excursions, lost_earnings
 from symq.processes.unbounded.forms import NoProof
@@ -25,8 +27,10 @@ from symq.processes.unbounded.layout import State
 from symq.processes.unbounded.lyapunov import Exceptions, once
 from symq.processes.unbounded.region import Region, region_of
 from symq.quantities.models import shared
+from symq.symbolic.symbols import substitute
 
 Measure = Callable[[Arithmetic, Cut, Mass], Numbers]
+_FAR_STEPS = 10**9
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,10 +69,25 @@ def mean(process: Description, value: sp.Expr) -> Plan | sp.Expr:
     """The plan for the time average of a value, or 0 if it is zero in every recurrent state."""
     growth = growth_of(process, value)
     found = homes(process, growth.base)
+    for way in found.classes.values():
+        _require_real(process, way.region, value)
     points = [point for way in found.classes.values() if (point := support.nearest(way.region, value)) is not None]
     if not points:
         return sp.S.Zero
     return found.plan(lambda ar, cut, law: cut.tabulated(ar, value).total(law), growth, min(points, key=sum))
+
+
+def _require_real(process: Description, region: Region, value: sp.Expr) -> None:
+    """Refuse a root or a logarithm of what turns negative far out, which no cut would reach."""
+    if not (value.has(sp.log) or any(not power.exp.is_integer for power in value.atoms(sp.Pow))):
+        return
+    for piece in region.far:
+        for step, size in zip(piece.cell.steps, piece.cell.sizes, strict=True):
+            heights = tuple(np.add(piece.cell.base, np.multiply(step, _FAR_STEPS if size == ENDLESS else 0)).tolist())
+            state = dict(zip(process._symbols, region.atlas.layout.row(State(piece.phase, heights)), strict=True))
+            if substitute(value, {name: sp.Integer(x) for name, x in state.items()}).is_extended_real is False:
+                where = ", ".join(f"{name} = {x}" for name, x in state.items())
+                raise InvalidInput(f"{value} is not a real number in states that are reached, such as {where}")
 
 
 def homes(process: Description, growth: Fraction = Fraction(1)) -> Homes:

@@ -186,3 +186,15 @@ def test_the_command_says_which_answers_are_unproved(run, tmp_path):
     outcome = run("model", path, "--mean", "n", "--hitting-time", "n>2", "--json")
     assert list(outcome.json["unproved"]) == ["mean(n)"]
     assert "mean(n): unproved" in outcome.err
+
+
+def test_a_value_that_is_not_real_far_out_is_refused():
+    with pytest.raises(InvalidInput, match="not a real number"):
+        float(walk(1, 2).mean(sp.sqrt(700 - n)))
+
+
+@pytest.mark.parametrize("view", [float, lambda value: value.evalf(20), lambda value: value.expr])
+def test_an_infinite_time_does_not_cancel_against_itself(view):
+    never = walk(2, 1).hitting_time(n < 0)
+    with pytest.raises(InvalidInput, match="undefined"):
+        view(never - never)
