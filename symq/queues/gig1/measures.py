@@ -165,6 +165,7 @@ def _root(ar: Arithmetic, excess: Callable[[sp.Expr], Numbers], low: sp.Expr, hi
     """Where the tail crosses the share. It falls, so any two times with opposite signs hold the root."""
     ends, values = [ar.number(low).midpoint(), ar.number(high).midpoint()], [excess(low), excess(high)]
     logs, last = [_straightened(value) for value in values], None
+    steepness = max(float(((logs[0] - logs[1]) * ends[0] / (ends[1] - ends[0])).log2()), -1)  # in bits, against log t
     for _ in range(60 + ar.bits):  # false position, by the Illinois rule
         t = ((ends[0] * logs[1] - ends[1] * logs[0]) / (logs[1] - logs[0])).midpoint()
         sign = float((value := excess(centre(t))).signs())
@@ -173,12 +174,12 @@ def _root(ar: Arithmetic, excess: Callable[[sp.Expr], Numbers], low: sp.Expr, hi
         side = int(sign < 0)
         ends[side], logs[side] = t, _straightened(value)
         logs[1 - side], last = logs[1 - side] / 2 if last == side else logs[1 - side], side
-    slack = min(accuracy(value + 1), ar.bits - 6) - 2
+    slack = min(accuracy(value + 1) + steepness, ar.bits - 6) - 1
     while slack > 1:
         radius = (t * Fraction(1, 2 ** int(slack))).midpoint()
         if excess(centre(t - radius)).signs() == 1 and excess(centre(t + radius)).signs() == -1:
             return t.widened(radius * Fraction(9, 8))
-        slack -= 2
+        slack -= 1 if isinstance(ar, Floats) else 2
     raise Unresolved
 
 

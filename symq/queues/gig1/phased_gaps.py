@@ -78,15 +78,16 @@ def _solved(ar: Arithmetic, queue: Description) -> tuple[Numbers, Numbers, int]:
     """β with a proved radius, a guess at (I - J)⁻¹, and the terms that the series needs."""
     service, inverse = _Service.of(ar, queue, 64), None
     beta, before = service.phases.start.midpoint(), 0.0
+    # The bound on the later terms takes each step for a chance to leave, so they must leave the map a contraction.
+    while service.counts.last_excess.log2() > ar.plain.number(1 - queue._load).log2() - 2:  # type: ignore[union-attr]
+        service = _longer(ar, queue, service)
     for _ in range(40 + ar.bits):
         inverse = service.inverse(beta) if inverse is None else inverse
         change = ((service.image(beta) - beta).midpoint() @ inverse).midpoint()
         beta = abs(beta + change)
         beta, size = (beta / beta.sum()).midpoint(), float(change.log2().max())
         if size < -8 and not service.is_long_enough(beta):
-            if len(service.counts) >= _TERMS:
-                raise LimitExceeded(f"PH/G/1 would need over {_TERMS:,} terms; the rates of the phases are too unequal")
-            service, inverse = _Service.of(ar, queue, 2 * len(service.counts)), None
+            service, inverse = _longer(ar, queue, service), None
         elif size < -ar.bits + 8 or -ar.bits / 2 > size > before - 1:
             break
         elif size > max(before - 12, -ar.bits / 2):
@@ -106,6 +107,12 @@ def _solved(ar: Arithmetic, queue: Description) -> tuple[Numbers, Numbers, int]:
         ):
             return (low + lack / 2).widened(lack / 2), inverse, len(service.counts)
     raise Unresolved
+
+
+def _longer(ar: Arithmetic, queue: Description, service: _Service) -> _Service:
+    if len(service.counts) >= _TERMS:
+        raise LimitExceeded(f"PH/G/1 would need over {_TERMS:,} terms; the rates of the phases are too unequal")
+    return _Service.of(ar, queue, 2 * len(service.counts))
 
 
 def _phases(ar: Arithmetic, queue: Description) -> tuple[Numbers, Numbers, int]:

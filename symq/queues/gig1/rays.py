@@ -18,7 +18,7 @@ from flint import arb
 from symq.aliases import Bare
 from symq.caching import cached_property
 from symq.queues.common.description import Description
-from symq.queues.gig1 import walk
+from symq.queues.gig1 import cauchy, walk
 from symq.queues.gig1.planes import Plane, within
 from symq.queues.gig1.transforms import Points, is_known, sector, transform
 from symq.queues.gig1.walk import OutOfReach
@@ -235,13 +235,10 @@ class Contour:
         known, and holds L.
         """
         plane, apex = self.plane, self.shape.apex
-        nodes, terms = self.z, self._integrands[0]
-        mirrored, mirrored_terms, sums = plane.conjugate(nodes), plane.conjugate(terms), []
-        for chunk in np.array_split(z, 1 + len(z) * len(nodes) // 500_000):
-            upper, lower = (1 / np.subtract.outer(chunk, side) for side in (nodes, mirrored))
-            sums.append((lower @ mirrored_terms - upper @ terms) * chunk)
-        two_pi_i = plane.number(2 * sp.pi) * 1j
-        logarithms = np.concatenate(sums) * (self.step / two_pi_i)
+        nodes, terms, two_pi_i = self.gap_points.offsets, self._integrands[0], plane.number(2 * sp.pi) * 1j
+        upper = cauchy.sums(plane, z - apex, nodes, terms)
+        lower = cauchy.sums(plane, z - apex, plane.conjugate(nodes), plane.conjugate(terms))
+        logarithms = (lower - upper) * z * (self.step / two_pi_i)
         places = np.log((z - apex) / self.direction)
         (felt,) = np.nonzero(plane.rough(places).imag < 0.9 * abs(self.shape.lean))
         gaps = self.gaps(replace(self.gap_points, offsets=z[felt] - apex, first=None))
@@ -268,7 +265,7 @@ def fitted(plane: Plane, queue: Description, shape: Shape, fineness: int, share:
     while True:
         first, stop = int((math.log(inner) - lengths[0]) / step), int((math.log(outer) + lengths[1]) / step)
         if stop - first > (FLOAT_NODES if plane.in_floats else BALL_NODES):
-            raise OutOfReach("the contour integral would take too many nodes")
+            raise OutOfReach("the contour integral would take too many nodes at the precision that was asked for")
         contour = Contour(plane, queue, shape, step, first, stop, reach)
         sizes = np.array([plane.log2(terms) for terms in contour._integrands])
         excesses = (sizes[:, [0, -1]] - sizes.max(axis=1, keepdims=True)).max(axis=0) + plane.bits

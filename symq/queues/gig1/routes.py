@@ -46,7 +46,7 @@ def answer(ar: Arithmetic, queue: Description, ask: Ask) -> Numbers:
         wanted -= CONFIRMING_BITS
     memory = queue._solutions.setdefault(answer, {})
     best, reason = memory.get((ask, ar.proves), (arb.nan(), None))
-    if not in_floats and MAY_STOP_SHORT.get() and _FLOAT_BITS <= _bits(best) < wanted and _is_costly(queue):
+    if not in_floats and MAY_STOP_SHORT.get() and _FLOAT_BITS <= _bits(best) < wanted and _is_costly(queue, ask):
         raise FewDigits("further digits would take long", int(_bits(best) / BITS_PER_DIGIT))
     if _bits(best) < wanted and (reason is None or wanted < reason[1]):
         best, why = _attempt(queue, ask, wanted + CONFIRMING_BITS * isinstance(ar, Multiprecision), ar, best)
@@ -72,8 +72,11 @@ def answer(ar: Arithmetic, queue: Description, ask: Ask) -> Numbers:
         return ar.narrowed(balls.numbers(balls, best))
 
 
-def _is_costly(queue: Description) -> bool:
+def _is_costly(queue: Description, ask: Ask) -> bool:
     """Whether the first digits past those of floats take seconds."""
+    on_rays = next(_routes(queue, proves=False), None) is _on_rays
+    if on_rays and ask.what in ("wait", "sojourn") and _kept(queue, rays.shape_of, queue).lean < 0:
+        return True  # the tail then takes a Fourier series
     return any(law._integrated or atom_count(law) > 100 for law in (queue.arrivals, queue.service))
 
 

@@ -15,8 +15,8 @@ from symq.queues.gig1.planes import within
 from symq.queues.gig1.rays import Contour
 from symq.queues.gig1.walk import OutOfReach
 
-_FLOAT_WORK, _BALL_WORK = 40_000_000, 3_000_000
-"""The most terms of the series times nodes of the contour."""
+_FLOAT_WORK, _BALL_WORK = 5_000_000, 200_000
+"""The most terms of the series times nodes of the contour within a factor e."""
 
 
 def tail(contour: Contour, t: sp.Expr, sojourn: bool, kept: dict) -> arb:
@@ -25,7 +25,7 @@ def tail(contour: Contour, t: sp.Expr, sojourn: bool, kept: dict) -> arb:
     horizon = Fraction(2) ** math.ceil(math.log2(t))
     period, wanted = horizon * (8 if plane.in_floats else 4), plane.bits - 8
     side = Line.first_side(outer, period, horizon / 2)
-    most = math.isqrt((_FLOAT_WORK if plane.in_floats else _BALL_WORK) // len(contour.z))
+    most = math.isqrt(int((_FLOAT_WORK if plane.in_floats else _BALL_WORK) * contour.step))
     if side > most:
         raise OutOfReach("inverting the transform would take too long")
     with outer:

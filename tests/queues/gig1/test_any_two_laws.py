@@ -32,7 +32,8 @@ from symq import (
     stability,
     sweep,
 )
-from symq.queues.gig1 import grids
+from symq.queues.gig1 import cauchy, grids
+from symq.queues.gig1.planes import plane
 from symq.queues.gig1.solver import GIG1
 from symq.queues.gig1.walk import Ask
 from symq.testing import assert_close
@@ -202,3 +203,23 @@ def test_refusals(ask, error, message):
 def test_the_equation_of_several_servers_is_in_their_sum_of_gaps():
     with pytest.raises(NoClosedForm, match="the sum T of 3 gaps"):
         _ = Queue(arrival_rate=2, service=Deterministic(1), servers=3).mean_wait().expr
+
+
+def test_a_proof_with_phases_of_very_unequal_rates():
+    wait = Queue(arrivals=HyperExponential([0.5, 0.5], [300, 0.3]), service=Gamma(0.5, mean=1)).mean_wait()
+    assert_close(wait.enclose(15).lower, wait.evalf(15), rel=1e-14)
+
+
+def test_a_few_places_can_be_formatted_where_the_method_has_few_digits():
+    assert f"{Queue(arrivals=Uniform(0, 3), service=Uniform(0, 2)).mean_wait():.4f}" == "0.6024"
+
+
+@pytest.mark.parametrize("bits", [None, 80])
+def test_cauchy_sums_by_series_match_the_plain_sums(bits):
+    rng = np.random.default_rng(0)
+    nodes, points = np.exp(np.linspace(-30, 30, 400) + 1.9j), -0.3 + 1j * np.linspace(0.01, 300, 150)
+    weights = (rng.normal(size=400) + 1j) * np.minimum(np.abs(nodes), 1)
+    with plane(bits) as on:
+        points, nodes, weights = map(on.array, (points, nodes, weights))
+        found, plain = cauchy.sums(on, points, nodes, weights), (1 / np.subtract.outer(points, nodes)) @ weights
+        assert (on.log2(on.centres(found - plain)) - on.log2(plain)).max() < 8 - on.precision
