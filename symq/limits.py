@@ -11,6 +11,11 @@ PHASES = 200
 DIGITS = 2_000
 STATE_DIGITS = 200_000_000
 DERIVATIVE_ORDER = 200
+STATE_ORDERS = 100_000_000
+"""States times Taylor coefficients, in floats. A ball takes five times the room."""
+VALUES = 200_000_000
+WORK = 2_000_000_000
+"""Operations on numbers of a few words, each of about a microsecond."""
 MOMENT_ORDER = 1_000
 
 FORMULA_STATES = 200

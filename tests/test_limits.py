@@ -8,7 +8,19 @@ import numpy as np
 import pytest
 import sympy as sp
 
-from symq import Deterministic, Erlang, Exponential, LimitExceeded, MarkovChain, Pareto, PhaseType, Quantity, Queue
+from symq import (
+    Deterministic,
+    Erlang,
+    Exponential,
+    LimitExceeded,
+    MarkovChain,
+    Pareto,
+    PhaseType,
+    PrecisionError,
+    Quantity,
+    Queue,
+    Weibull,
+)
 from symq.testing import assert_close
 
 X = sp.Symbol("x", positive=True)
@@ -47,11 +59,33 @@ def phases(count):
         ("200", lambda: md1(X, 202).blocking_probability().expr),
         ("500", lambda: md1(X, 502).chain().matrix),
         ("4,000", lambda: Quantity(Decimal("1e-4001"))),
+        ("200,000,000", lambda: md1(X).tail(range(20_001)).evaluate({X: np.linspace(0.1, 0.9, 10_000)})),
+        ("20,000,000", lambda: md1(X, 100_000).mean_number().diff(X, 200).subs({X: 1}).evalf(5)),
     ],
 )
 def test_just_past_a_limit(limit, attempt):
     with pytest.raises(LimitExceeded, match=f"limit of {limit};"):
         attempt()
+
+
+@pytest.mark.parametrize(
+    ("step", "queue"),
+    [
+        ("quadrature", Queue(arrival_rate=0.9, service=Pareto(3, 1), capacity=50_000)),
+        ("quadrature", Queue(arrivals=Pareto(3, 1), service=Exponential(mean=5_000), servers=5_000)),
+        ("population", Queue(arrival_rate=0.001, service=Pareto(3, 1), population=1_000)),
+        ("first passages", Queue(arrivals=Erlang(4, rate=32), service=Erlang(4, mean=1), servers=9)),
+        ("200 phases", Queue(arrivals=Deterministic(1), service=Erlang(200, mean=0.9))),
+    ],
+)
+def test_sizes_and_digits_that_are_each_allowed_are_refused_together(step, queue):
+    with pytest.raises(LimitExceeded, match=f"{step}.* operations at 2,... working digits"):
+        queue.mean_wait().evalf(2_000)
+
+
+def test_a_proof_that_would_cancel_too_far_is_refused_by_its_size_in_floats():
+    with pytest.raises(PrecisionError, match=r"by subtraction, which would take 2,... working digits"):
+        Queue(arrival_rate=0.1, service=Weibull(3, 1), capacity=1_500).blocking_probability().enclose(10)
 
 
 def test_the_moments_of_many_phases_are_found():

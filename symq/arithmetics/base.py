@@ -18,12 +18,14 @@ from symq import limits
 from symq.aliases import Index, NumberLike, OwnNumbers
 from symq.arithmetics.formulas import compiled
 from symq.caching import cached_property
-from symq.errors import InvalidInput, NotCertifiable
+from symq.errors import InvalidInput, LimitExceeded, NotCertifiable
 from symq.symbolic.signs import exact_sign
 from symq.symbolic.symbols import substitute, symbols_in
 
 Shape = tuple[int, ...]
 _WHOLE = (int, type(sp.S.Zero), type(sp.S.One))
+_FLOAT_COST = 1 / 500
+_TABLE_ENTRIES = 100_000
 
 
 class Unresolved(Exception):
@@ -296,11 +298,23 @@ class Numbers:  # no ABC, whose isinstance would cost more than most operations
         """Σ_i weights[i]·self[i]**j for j < count. Weights with a second axis give sums with that axis."""
         if weights.ndim == 2 and len(self) * count <= 2_000_000:
             return self.powers(count) @ weights
+        if weights.ndim == 1 and count > 12 and not self.ar.is_exact:
+            return self._power_sums_in_blocks(weights, count)
         sums, terms, factors = [], weights, self if weights.ndim == 1 else self[:, None]
         for _ in range(count):
             sums.append(terms.sum())
             terms = terms * factors
         return self.ar.stack(sums)
+
+    def _power_sums_in_blocks(self, weights: Numbers, count: int) -> Numbers:
+        """Each exponent is a multiple of about √count plus a remainder, so the sums are one matrix product."""
+        width = math.isqrt(count - 1) + 1
+        size, parts = max(_TABLE_ENTRIES // width, 1), []
+        for start in range(0, len(self), size):
+            small = self[start : start + size].powers(width + 1)
+            large = small[-1].powers(-(-count // width)) * weights[start : start + size]
+            parts.append(large @ small[:-1].T)
+        return self.ar.total(*parts).reshape((-1,))[:count]
 
     # Errors, and what an algorithm may look at to plan its steps
 
@@ -504,6 +518,20 @@ class Arithmetic:
     def check_length(self, length: int, limit: int = limits.FORMULA_ENTRIES) -> None:
         """Refuse, before any work, a formula that is built from this many values. Numbers have no such limit."""
 
+    def afford(self, operations: float, step: str) -> None:
+        """Refuse, before it starts, a step that takes about this many operations, if they are too dear in here."""
+        plain = self.plain
+        if not plain.is_exact:
+            each = _FLOAT_COST if plain.bits <= 53 else length_cost(plain.bits)
+            work = operations * each * (1 + self.total_order)
+            digits = "in floats" if plain.bits <= 53 else f"at {int(plain.bits * math.log10(2)):,} working digits"
+            order = f" and order {self.total_order}" * bool(self.total_order)
+            if work > limits.WORK:
+                raise LimitExceeded(
+                    f"{step} would take about {work:.0e} operations {digits}{order}, past the limit of "
+                    f"{limits.WORK:.0e}; ask for fewer digits, or take a smaller model"
+                )
+
     # Guard digits
 
     @abstractmethod
@@ -522,6 +550,11 @@ class Arithmetic:
         with self.extended(bits) as wider:
             result = function(wider)
         return self.narrowed(result)
+
+
+def length_cost(bits: int) -> float:
+    """What an operation on numbers of this many bits costs, against one on numbers of a few words."""
+    return 1 + (bits / 600) ** 1.6
 
 
 def single_point(values: np.ndarray) -> np.ndarray:

@@ -79,8 +79,7 @@ class ExactNumbers(ObjectNumbers):
             start = -scale if use_differences and j == 1 else 0 * scale
             terms.append(sum(map(field.product, weights, reversed(terms)), start))
             _refuse_by_growth(terms, length)
-        one, unit = field.constant(1).parts()[0], Ratio(field, scale**0, scale)
-        return self._new(vector([Ratio(field, term, one) * unit**j for j, term in enumerate(terms)]))
+        return self._new(vector([_over_power(field, term, scale, j) for j, term in enumerate(terms)]))
 
     def widened(self, bound: Numbers) -> Numbers:
         raise NoClosedForm("the method is approximate, so it gives numbers but no formula")
@@ -122,6 +121,20 @@ def _cleared(kernel: list[Ratio]) -> tuple[list[Polynomial], Polynomial]:
         top, bottom = entry.parts()
         weights.append(field.product(top, raised / bottom))
     return weights, scale
+
+
+def _over_power(field: Field, top: Polynomial, base: Polynomial, exponent: int) -> Ratio:
+    """top/base**exponent in lowest terms. A gcd with the whole power can take a hundred times as long."""
+    if top.is_zero():
+        return field.constant(0)
+    constant, factors = base.factor()
+    top, bottom = top / constant**exponent, base**0
+    for factor, multiplicity in factors:
+        left = int(multiplicity) * exponent
+        while left and (parts := divmod(top, factor))[1].is_zero():
+            top, left = parts[0], left - 1
+        bottom = field.product(bottom, (Ratio(field, factor, base**0) ** left).parts()[0])
+    return Ratio(field, top / bottom.leading_coefficient(), bottom / bottom.leading_coefficient())
 
 
 def _refuse_by_growth(terms: list[Polynomial], length: int) -> None:

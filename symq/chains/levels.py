@@ -127,6 +127,7 @@ def excursions(ar: Arithmetic, chain: LevelChain, fates: Fates) -> Excursions:
     bits = ar.plain.bits + _GUARD_BITS + chain.phases // 2
     for _ in range(2):
         with tracked(ar, bits) as wider:
+            wider.afford(chain.phases**3 * bits / 1_000, f"the first passages among {chain.phases:,} phases")
             found = wider.stack(_excursions(wider, chain, fates))
             if (lacking := ar.plain.bits - accuracy(found[2])) <= 0:
                 break

@@ -229,6 +229,9 @@ class Empirical(Discrete):
             return thinned(ar, self, rate, n)
 
         def probabilities(count: int) -> Numbers:
+            atoms = len(self._tally[0])
+            nodes = min(atoms, 20 * len(self._clusters.edges)) if self._is_clustered(ar) else atoms
+            ar.afford(nodes * count / 3, f"{count:,} counts of arrivals within {atoms:,} distinct times")
             if (clustered := self._clustered(ar, rate, count)) is not None:
                 return clustered
             return ar.total(*(poisson_mixture(ar, t * rate, weights, 0, count) for t, weights in self._blocks(ar)))

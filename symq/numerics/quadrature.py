@@ -50,6 +50,11 @@ def in_flint(ar: Arithmetic, function: Callable[..., Numbers], *inputs: OwnNumbe
         return ar.narrowed(function(balls, *(balls.narrowed(x._in_flint()) for x in inputs)))
 
 
+def afford_integrals(ar: Arithmetic, count: int) -> None:
+    """Refuse so many integrals if they would take too long. A rule has more nodes at a higher precision."""
+    ar.afford((50_000 + 300 * count) * (1 + ar.plain.bits / 500) ** 1.5, f"the quadrature of {count:,} integrals")
+
+
 def gauss_rule(
     ar: Arithmetic, log_integrand: LogIntegrand, low: float = -FAR, high: float = FAR
 ) -> tuple[Numbers, Numbers]:

@@ -10,6 +10,7 @@ import numpy as np
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from symq import limits
 from symq.aliases import Polynomial
 from symq.arithmetics.balls import BallNumbers, Balls, is_infinite
 from symq.arithmetics.base import Arithmetic, Numbers, Shape, Unresolved
@@ -85,7 +86,12 @@ class Coefficients(Node):
         return self._by_series(ar)
 
     def _by_series(self, ar: Arithmetic) -> Numbers:
-        series = Series(ar, self.variable, self.centre, self.order)
+        series, size = Series(ar, self.variable, self.centre, self.order), self.inner.method.size
+        most, kind = (
+            (limits.STATE_ORDERS, "in") if isinstance(ar.plain, Floats) else (limits.STATE_ORDERS // 5, "beyond")
+        )
+        limits.check(size * (self.order + 1), most, f"the number of states times Taylor coefficients {kind} floats")
+        series.afford(size * (5 + self.order / 4), f"the derivatives of {size:,} states")
         numbers = series.number(self.inner.compute(series))
         if isinstance(plain := numbers.plain, BallNumbers) and any(map(is_infinite, plain.entries.flat)):
             series.infinity()  # refuses it, also where it came in as a constant

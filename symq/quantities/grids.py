@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from symq import limits
 from symq.aliases import ArrayLike, OwnNumbers, SymbolLike
 from symq.arithmetics.base import Pointwise, Unresolved
 from symq.arithmetics.floats.arithmetic import Floats
@@ -33,6 +34,7 @@ def evaluate(node: Node, values: Mapping[SymbolLike, ArrayLike]) -> np.ndarray:
     except ValueError:
         shapes = ", ".join(f"{symbol} {array.shape}" for symbol, array in given.items())
         raise InvalidInput(f"the shapes do not broadcast: {shapes}") from None
+    limits.check(math.prod(shape) * math.prod(node.shape), limits.VALUES, "the number of values to evaluate")
     node = _at(restricted(node), {symbol: array[()] for symbol, array in given.items() if not array.ndim})
     columns = {symbol: np.broadcast_to(array, shape).ravel() for symbol, array in given.items() if array.ndim}
     results = np.empty((math.prod(shape), *node.shape))

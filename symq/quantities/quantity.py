@@ -477,10 +477,12 @@ class Quantity(Foreign):
         if not spec:
             return repr(self)
         places = re.search(r"\.(\d+)", spec)
-        digits = _digits(30 + int(places[1]) if places else SHOWN_DIGITS)
-        value = views.decimals(self._scalar("formatting"), digits)[()]
+        digits, node = _digits(30 + int(places[1]) if places else SHOWN_DIGITS), self._scalar("formatting")
+        if places and (shown := views.formatted_briefly(node, spec, int(places[1]))) is not None:
+            return shown
+        value = views.decimals(node, digits)[()]
         if spec[-1] in "fF%" and value.is_finite() and value.adjusted() > 10:
-            value = views.decimals(self._node, _digits(digits + value.adjusted()))[()]
+            value = views.decimals(node, _digits(digits + value.adjusted()))[()]
         return format(value, spec)
 
     def _shown(self) -> Any:

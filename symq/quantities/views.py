@@ -14,7 +14,7 @@ from flint import arb
 
 from symq import limits
 from symq.aliases import Mpf, OwnNumbers
-from symq.arithmetics.balls import Balls, is_infinite
+from symq.arithmetics.balls import Balls, is_infinite, log2
 from symq.arithmetics.base import Arithmetic, Unresolved
 from symq.arithmetics.floats.arithmetic import Floats
 from symq.arithmetics.floats.numbers import FloatNumbers
@@ -46,7 +46,8 @@ def floats(node: Node) -> np.ndarray:
         values, good = trusted(numbers, tolerance(node))
         if good.all():
             return values[..., 0]
-    return np.array(apply(_to_float, balls(node, 53, enough=lambda ball: ball.abs_upper() < SMALLEST)), dtype=float)
+    found = balls(node, 53, enough=lambda ball: ball.abs_upper() < SMALLEST, least=math.log2(SMALLEST))
+    return np.array(apply(_to_float, found), dtype=float)
 
 
 def trusted(numbers: FloatNumbers, allowed: float) -> tuple[np.ndarray, np.ndarray]:
@@ -59,9 +60,14 @@ def trusted(numbers: FloatNumbers, allowed: float) -> tuple[np.ndarray, np.ndarr
 
 
 def balls(
-    node: Node, bits: int, *, proves: bool = False, enough: Callable[[arb], bool] = lambda ball: False
+    node: Node,
+    bits: int,
+    *,
+    proves: bool = False,
+    enough: Callable[[arb], bool] = lambda ball: False,
+    least: float = -math.inf,
 ) -> np.ndarray:
-    """Balls with this relative accuracy, or that are `enough` for the caller."""
+    """Balls with this relative accuracy, or that are `enough` for the caller, as any below 2**least must be."""
     require_values(node)
     working = bits + _guard_bits(node)
     while True:
@@ -72,7 +78,27 @@ def balls(
         if not short:
             return entries
         worst = min(short, key=arb.rel_accuracy_bits)
-        working = _raise_precision(node, working, bits, worst.rel_accuracy_bits(), worst)
+        higher = _raise_precision(node, working, bits, worst.rel_accuracy_bits(), worst)
+        if worst.rel_accuracy_bits() <= 2 and worst.is_finite():  # lost in its radius, which falls with each bit
+            radius = log2(worst.rad())
+            if proves and node.method.approximate and not node.shape:
+                higher = max(higher, _foreseen(node, working, bits, radius))
+            higher = math.ceil(min(higher, working + max(radius - least, 0) + 32))
+        working = higher
+
+
+def _foreseen(node: Node, working: int, wanted: int, radius: float) -> int:
+    """The precision at which a radius falls below the value, whose size floats may know. Past the limit it refuses."""
+    numbers = run(node, Floats())
+    if numbers is None or abs(numbers.signs()) != 1:
+        return 0
+    needed = math.ceil(working + radius - float(numbers.log2()) + wanted)
+    if needed > _ceiling(node, wanted) + 64:
+        raise PrecisionError(
+            f"a proof finds this value by subtraction, which would take {int(needed / BITS_PER_DIGIT):,} working "
+            f"digits, past the limit of {int(_ceiling(node, wanted) / BITS_PER_DIGIT):,}; evalf gives confirmed digits"
+        )
+    return min(needed + 16, _ceiling(node, wanted))
 
 
 def confirmed(node: Node, digits: int) -> np.ndarray:
@@ -126,6 +152,18 @@ def decimals(node: Node, digits: int) -> Any:
     return apply(lambda ball: nearest(ball, digits) or directed(ball, digits, up=True), entries)  # a tie goes up
 
 
+def formatted_briefly(node: Node, spec: str, places: int) -> str | None:
+    """A scalar in a format with a few places, if floats settle that. More digits can cost far more, or be refused."""
+    require_values(node)
+    if places > 12 or side_of(node) or spec[-1] not in "eEfF%" or (numbers := run(node, Floats())) is None:
+        return None
+    value, spread = float(numbers.approx()), 2 * numbers.worst_error + 2.0**-50
+    if not (SMALLEST < abs(value) < _LARGEST / 2 and spread < 0.5):
+        return None
+    low, high = (format(Decimal(value * (1 + side * spread)), spec) for side in (-1, 1))
+    return low if low == high else None
+
+
 def _outward(node: Node, digits: int, *, up: bool) -> Any:
     if isinstance(node, Expression) and not node.operands and isinstance(node.expr, sp.Rational):
         context = Context(digits, ROUND_CEILING if up else ROUND_FLOOR, MIN_EMIN, MAX_EMAX)
@@ -177,10 +215,14 @@ def _guard_bits(node: Node) -> int:
     return 24 + node.method.size.bit_length()
 
 
-def _raise_precision(node: Node, working: int, wanted: int, reached: int, ball: arb) -> int:
+def _ceiling(node: Node, wanted: int) -> int:
+    """The most working bits."""
     costly = node.method.approximate or node.method.slow or node.method.size > _LARGE
-    ceiling = 2 * wanted + (2_500 if costly else 12_000 if node.method.size < 300 else 6_000)
-    if working < ceiling:
+    return 2 * wanted + (2_500 if costly else 12_000 if node.method.size < 300 else 6_000)
+
+
+def _raise_precision(node: Node, working: int, wanted: int, reached: int, ball: arb) -> int:
+    if working < (ceiling := _ceiling(node, wanted)):
         return min(ceiling, working + wanted - reached + 32 if reached > 2 else 3 * working)
     digits = f"at {int(working / BITS_PER_DIGIT):,} working digits"
     if not ball.is_finite():

@@ -92,6 +92,7 @@ def test_flint_primitives_match_the_generic_routes():
             (vector.convolve(vector[:5], 40), Numbers._convolve(vector, vector[:5], 40)),
             (matrix @ matrix.T, Numbers._matrix_product(matrix, matrix.T)),
             (vector.cumprod(), Numbers.cumprod(vector)),
+            ((vector / 5).power_sums(vector, 30), (vector / 5).powers(30) @ vector),
         ]
         for fast, generic in pairs:
             assert (fast - generic).log2().max() < -150
@@ -151,6 +152,15 @@ def test_balls_bound_the_part_of_a_kernel_that_they_leave_out():
         cut = kernel.renewal(700)
     assert all(map(arb.contains, cut.entries[100:], whole.entries[100:]))
     assert cut.entries[-1].rel_accuracy_bits() > 16
+
+
+@pytest.mark.parametrize("name", ["lowergamma", "uppergamma"])
+@pytest.mark.parametrize("shape", ["1/50", "1/2", "1", "1001/1000", "10/7", "3", "16", "333/2", "900"])
+def test_incomplete_gamma_functions_at_many_arguments_cover_the_truth(name, shape):
+    shape = Fraction(shape)
+    points = np.concatenate([[1e-290, 1e13], np.geomspace(1e-9, 1e4, 40), float(shape + 1) * np.linspace(0.7, 1.3, 25)])
+    found = assert_floats_cover(lambda a, x: x.ar.special(name, a, x), shape, points)
+    assert np.max(found.error[(points > 1e-10) & (points < 10 * (shape + 1))]) < 1e-12 * (1 + shape / 10)
 
 
 def test_special_functions_far_out_agree_with_mpmath():

@@ -126,6 +126,8 @@ def test_display_shows_a_number_or_a_small_formula():
     assert md1(0.5, 30).blocking_probability()._repr_latex_() == r"$4.95447323948 \cdot 10^{-17}$"
     assert repr(md1(RATE, 1).blocking_probability()) == "lambda/(lambda + 1)"
     assert repr(md1(RATE, 150).blocking_probability()).startswith("<Quantity in lambda")
+    assert [f"{Quantity(Fraction(1, 8) + nudge):.2f}" for nudge in (0, Fraction(1, 10**25))] == ["0.12", "0.13"]
+    assert f"{md1(0.5, 30).blocking_probability():>10.2E} {md1(0.5, 3).blocking_probability():.1%}" == "  4.95E-17 2.7%"
     assert f"{md1(0.5, 30).blocking_probability():.15e}" == "4.954473239484831e-17"
 
 

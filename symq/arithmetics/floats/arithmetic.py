@@ -13,12 +13,13 @@ from flint import arb
 from symq.aliases import NumberLike, OwnNumbers
 from symq.arithmetics.balls import BallNumbers, Balls, is_infinite
 from symq.arithmetics.base import Arithmetic, Numbers, Pointwise, Shape, Unresolved, single_point
-from symq.arithmetics.floats import kernels
+from symq.arithmetics.floats import gamma, kernels
 from symq.arithmetics.floats.kernels import ROUNDOFF, joined
 from symq.arithmetics.floats.numbers import LIBRARY, Error, FloatNumbers
 from symq.arithmetics.objects import apply
 
 _GENTLE = {"sin": np.sin, "cos": np.cos, "atan": np.arctan}  # no slope is above 1
+_INCOMPLETE = ("lowergamma", "uppergamma")
 
 
 class Floats(Arithmetic):
@@ -150,6 +151,8 @@ class Floats(Arithmetic):
             x = args[0].value
             error = args[0]._small_error() * (1 + 2 * np.maximum(x, 1) ** 2) + 4 * LIBRARY
             return args[0]._result(apply(math.erfc, x).astype(float), error, True)
+        if name in _INCOMPLETE and (found := gamma.incomplete(*args, upper=name == "uppergamma")) is not None:
+            return found
         return self.through_balls(lambda *balls: balls[0].ar.special(name, *balls), *args)
 
     def through_balls(self, function: Callable[..., Any], *args: FloatNumbers) -> Numbers:

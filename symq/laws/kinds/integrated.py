@@ -25,7 +25,7 @@ from symq.laws.counts import Counts, by_subtraction, many_rates
 from symq.laws.counts.bands import has_many_points, in_bands
 from symq.laws.counts.integrals import ArrivalIntegrals
 from symq.laws.kinds.continuous import Family, LogTime
-from symq.numerics.quadrature import FAR, in_flint
+from symq.numerics.quadrature import FAR, afford_integrals, in_flint
 from symq.quantities.models import Condition, positive, shared
 from symq.symbolic.inputs import exact
 from symq.symbolic.symbols import fresh
@@ -154,6 +154,7 @@ class IntegratedFamily(Family):
         return self._integrate(ar, s * sign, ArrivalIntegrals.exponential, -sign)
 
     def _transforms(self, ar: Arithmetic, step: Numbers, count: int) -> Numbers:
+        afford_integrals(ar, count)
         if ar.is_exact or ar.proves or _over_arrays(ar):
             return super()._transforms(ar, step, count)
         return self._integrate(ar, step, ArrivalIntegrals.exponentials, count)
@@ -167,6 +168,7 @@ class IntegratedFamily(Family):
             lam = rate.exprs()[()]  # type: ignore[attr-defined]
             integrals = (self._integral(lambda t, j=j: t**j * sp.exp(-lam * t), lam) for j in range(n))  # type: ignore[misc]
             return by_subtraction(ar.stack([lam**j / sp.factorial(j) * i for j, i in enumerate(integrals)]), mean)
+        afford_integrals(ar, n)
         probabilities = self._integrate(ar, rate, ArrivalIntegrals.probabilities, 0, n)
         if ar.proves or ar.plain.bits > _SUBTRACT_FROM_BITS or probabilities.sum().log2() < -1:
             return by_subtraction(probabilities, mean)

@@ -10,7 +10,7 @@ import math
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 
-from symq.arithmetics import Arithmetic
+from symq.arithmetics.base import Arithmetic, length_cost
 from symq.arithmetics.floats.arithmetic import Floats
 from symq.errors import PrecisionError
 
@@ -27,7 +27,7 @@ class Effort:
 
     def __init__(self, ar: Arithmetic, level: float) -> None:
         self.level = level
-        self._left = TERMS * _length_cost(ar)  # digits that were asked for may take their time
+        self._left = TERMS * length_cost(ar.plain.bits)  # digits that were asked for may take their time
         self._paid: set[Hashable] = set()
 
     def spend(self, work: float, once: Hashable = None) -> None:
@@ -43,11 +43,7 @@ class Effort:
 
 
 def term_cost(ar: Arithmetic) -> float:
-    return 1 if isinstance(ar.plain, Floats) else 64 * _length_cost(ar)
-
-
-def _length_cost(ar: Arithmetic) -> float:
-    return 1 + (ar.plain.bits / 600) ** 1.6
+    return 1 if isinstance(ar.plain, Floats) else 64 * length_cost(ar.plain.bits)
 
 
 @contextmanager

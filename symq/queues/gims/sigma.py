@@ -20,6 +20,7 @@ from symq.arithmetics.floats.numbers import FloatNumbers
 from symq.arithmetics.multiprecision import Multiprecision
 from symq.arithmetics.tracking import tracked
 from symq.laws.gamma import GammaFamily
+from symq.numerics.quadrature import afford_integrals
 from symq.numerics.roots import Function, find_root
 from symq.quantities.models import shared
 from symq.queues.common.description import Description
@@ -28,6 +29,7 @@ from symq.symbolic import rationals
 
 _SECANT_STEPS = 30
 _CANCELLED_BITS = 40
+_SEARCH_INTEGRALS = 500  # as many that share a rule cost what the search does
 _QUARTER = sp.Rational(1, 4)
 
 
@@ -45,6 +47,8 @@ def sigma(ar: Arithmetic, queue: Description) -> tuple[Numbers, Numbers]:
         return ar.number(root), ar.number(rationals.complement(root))
     if isinstance(law, GammaFamily) and law._kendall == "E2":
         return _of_two_phases(ar.number(load) * 2, ar.number(rationals.complement(load)) * 2)
+    if law._integrated:
+        afford_integrals(ar, queue.servers + _SEARCH_INTEGRALS)
     if law._integrated and isinstance(ar, Multiprecision):  # a search that cannot see its noise takes many dear steps
         with tracked(ar, ar.bits) as balls:
             ratio, rest = sigma(balls, queue)

@@ -46,6 +46,7 @@ class Gap:
         rates = [-row[i] for i, row in enumerate(phases[1])]
         if in_mpmath := isinstance(ar.plain, Multiprecision):
             limits.check(len(rates), EVALF_PHASES, "the number of phases in evalf of GI/PH/1 (floats take more)")
+        ar.afford(len(rates) ** 3 * ar.plain.bits / 300, f"GI/PH/1 with {len(rates)} phases")
         self.ar, self.law, self.start = ar, queue.arrivals, ar.number(phases[0])
         self.rate = _event_rate(ar, rates)
         places: dict[tuple[sp.Expr, bool], int] = {}  # few entries differ, and converting one is slow

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from symq import limits
 from symq.arithmetics.base import Arithmetic, Numbers
 from symq.chains import skip_free
+from symq.numerics.quadrature import afford_integrals
 from symq.quantities.models import shared
 from symq.queues.common.description import Description
 from symq.queues.common.finite import FiniteSolution
@@ -15,6 +17,8 @@ from symq.queues.mg1.light_traffic import LightChain, is_light
 @shared
 def recursion(ar: Arithmetic, queue: Description, states: int) -> skip_free.SkipFree:
     law, rate = queue.service, ar.number(queue.arrival_rate)
+    if law._state_limit == limits.HEAVY_TAIL_STATES:  # every count will matter
+        afford_integrals(ar, states)
     return skip_free.solve(
         ar, lambda n: law._counts(ar, rate, n), lambda j: law._count_ratio(ar.plain, rate.plain, j), states
     )

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from symq.arithmetics.base import Arithmetic, Numbers
+from symq.numerics.quadrature import in_flint
 from symq.quantities.models import shared
 from symq.queues.common.description import Description
 from symq.queues.common.varying import VaryingSolution, mean_service, most_present
@@ -21,7 +22,11 @@ def embedded_solution(ar: Arithmetic, queue: Description) -> VaryingSolution:
     size, rate, mean = most_present(queue), ar.number(queue.arrival_rate), mean_service(ar, queue)
     ar.check_length(size, _FORMULA_POPULATION)
     by_transforms = ar.is_exact or (ar.proves and ar.depth)
-    arrived, full = _by_differences(ar, queue, rate, mean) if by_transforms else _by_draws(ar, queue, rate)
+    if by_transforms:
+        arrived, full = _by_differences(ar, queue, rate, mean)
+    else:
+        both = in_flint(ar, lambda inner, rate: _by_draws(inner, queue, rate), rate)
+        arrived, full = both[:-1], both[-1]
     left, rising, all_inside = [ar.number(1)], arrived.tail_sums()[1:], full
     for outside in range(size - 1, 0, -1):
         left.append(rising[0] / arrived[0])  # the one way down across a cut balances all the ways up
@@ -46,11 +51,12 @@ def _by_differences(ar: Arithmetic, queue: Description, rate: Numbers, mean: Num
     return law, mean - (law.tail_sums()[1:] / np.arange(outside, 0, -1)).sum() / rate
 
 
-def _by_draws(ar: Arithmetic, queue: Description, rate: Numbers) -> tuple[Numbers, Numbers]:
-    """From Poisson events at the rate of all who are outside, each of which draws one of them, perhaps not anew."""
+def _by_draws(ar: Arithmetic, queue: Description, rate: Numbers) -> Numbers:
+    """Both, in one vector, from Poisson events at the rate of all who are outside. Each draws one of them at random."""
     outside, depth = most_present(queue) - 1, ar.plain.bits + 8 + 4 * ar.total_order
     enough = math.ceil(outside * (math.log(outside) + depth * math.log(2))) + 2  # to draw every member
     count = min(2 * outside + depth, enough)
+    ar.afford((enough if queue.service._integrated else count) * outside, f"a population of {outside + 1:,}")
     while True:
         counts = queue.service._counts(ar, rate * outside, count)
         # Some `outside` draws are all different with a chance over exp(-outside).
@@ -72,4 +78,4 @@ def _by_draws(ar: Arithmetic, queue: Description, rate: Numbers) -> tuple[Number
     assert counts.last_excess is not None
     arrived = (arrived + counts.last_tail * drawn).widened(counts.last_tail.majorant() * low)
     full = (counts.tails[1:] * plain.stack(complete)).sum() + counts.last_excess * drawn[-1]
-    return arrived, full.widened(counts.last_excess.majorant() * low[-1]) / (rate * outside)
+    return ar.concatenate([arrived, full.widened(counts.last_excess.majorant() * low[-1])[None] / (rate * outside)])

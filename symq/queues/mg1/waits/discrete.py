@@ -79,8 +79,8 @@ def tail(ar: Arithmetic, queue: Description, sojourn: bool, t: sp.Expr) -> Numbe
 
 def _levels(ar: Arithmetic, queue: Description, t: sp.Expr, arrivals: float, bits: float) -> int:
     """How many values of n to take. Those beyond have no sum up to t, or with no capacity, are below 2**-bits."""
-    atoms = exact_atoms(queue.service)
-    shortest = min(float(ar.value(time)) for time in atoms if time or queue.capacity)
+    firsts = (time for _, part in queue.service._components for time in part._marks[:2])
+    shortest = min(float(ar.value(time)) for time in firsts if time or queue.capacity)
     possible = int(min(float(ar.value(t)) / shortest * (1 + 1e-12) + 2, 1e9)) if shortest else 10**9
     if queue.capacity or queue.service.free_symbols:
         return min(possible, queue.capacity or possible)
