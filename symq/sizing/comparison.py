@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import sympy as sp
 from flint import arb
 
+from symq.aliases import OwnNumbers
 from symq.arithmetics.balls import Balls
 from symq.arithmetics.floats.arithmetic import Floats
 from symq.errors import NoClosedForm, PrecisionError
@@ -41,8 +42,10 @@ def compare(
     Floats decide, then balls, then the closed form, which alone can show a tie, and last as many digits as it takes.
     With `proves`, only proved balls and closed forms are used.
     """
-    value = arb.nan()
-    for bits, value in _estimates(measure._node, proves):
+    value, numbers = arb.nan(), None if proves else views.run(measure._node, Floats())
+    if numbers is not None and (reading := _from_afar(numbers, limit)):
+        return reading
+    for bits, value in _estimates(measure._node, numbers, proves):
         with Balls(bits) as ar:
             gap = value - ar.ball(limit)
         if gap > 0 or gap < 0 or gap.is_zero():
@@ -54,8 +57,17 @@ def compare(
     return Reading(views.sign((measure - limit)._node, proves=proves), value)
 
 
-def _estimates(node: Node, proves: bool) -> Iterator[tuple[int, arb]]:
-    if not proves and (numbers := views.run(node, Floats())) is not None:
+def _from_afar(numbers: OwnNumbers, limit: sp.Expr) -> Reading | None:
+    """The reading where an ordinary float is clearly off a rational limit, which saves the way through balls."""
+    if type(value := numbers.bare) is not float or not isinstance(limit, sp.Rational):
+        return None
+    gap = value - float(numbers.ar.number(limit).approx())
+    spread = abs(value) * (numbers.error * (1 + _MARGIN) + 2.0**-50)
+    return Reading(1 if gap > 0 else -1, arb(value, spread)) if abs(gap) > spread + 1e-290 else None
+
+
+def _estimates(node: Node, numbers: OwnNumbers, proves: bool) -> Iterator[tuple[int, arb]]:
+    if numbers is not None:
         with Balls(64) as wider:
             ball = numbers.ar.raised(numbers, wider).entries[()]
             ball += arb(0, _MARGIN) * ball.rad()

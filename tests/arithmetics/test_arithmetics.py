@@ -56,6 +56,7 @@ def assert_floats_cover(function, *inputs):
         lambda x, y: (abs(x[0]) + 1).log() + abs(y[0]) ** 37 * abs(x[1]).sqrt() - x[2].widened(y[1]),
         lambda x, y: x.ar.stack([x[0] - y[0], x[1] * y[1], 3]),
         lambda x, y: occupation_times(x.ar, abs(x[:, None] * y), abs(x) + 1),
+        lambda x, y: x.ar.stack([*abs(x).product_sums(), *y.product_sums()]),
         lambda x, y: x.convolve(y, 6),
         lambda x, y: abs(x).renewal(9),
         lambda x, y: x.power_sums(y, 4),

@@ -11,8 +11,9 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from sympy import Rational
 
-from symq.aliases import Floating, Index, OwnNumbers
+from symq.aliases import Floating, Index, NumberLike, OwnNumbers
 from symq.arithmetics.base import Numbers, Shape, Unresolved, single_point
 from symq.arithmetics.floats import kernels, products, running
 from symq.arithmetics.floats.kernels import ROUNDOFF, TINY, rounding, scaled
@@ -149,6 +150,13 @@ class FloatNumbers(Numbers):
 
     def at_points(self, indices: Index) -> FloatNumbers:
         return self._arranged(lambda part: part[..., indices])
+
+    def _with(self, other: NumberLike) -> tuple[Numbers, Numbers]:
+        if type(other) is FloatNumbers:
+            return self, other
+        if type(other) is int:
+            return self, self.ar.rational(other, 1)
+        return (self, self.ar.rational(other.p, other.q)) if isinstance(other, Rational) else super()._with(other)
 
     def __neg__(self) -> FloatNumbers:
         value = -self.bare
@@ -354,6 +362,9 @@ class FloatNumbers(Numbers):
     def products_from(self, first: Numbers) -> Numbers:
         return running.products_from(self, first)
 
+    def product_sums(self) -> tuple[Numbers, Numbers, Numbers]:
+        return running.product_sums(self)
+
     def tail_sums_with(self, beyond: Numbers) -> Numbers:
         return running.tail_sums_with(self, beyond)
 
@@ -402,6 +413,9 @@ class FloatNumbers(Numbers):
             with np.errstate(divide="ignore"):
                 sizes = np.log2(values)
         return sizes if self.exponent is None else sizes + self.exponent
+
+    def log2(self) -> np.ndarray:
+        return np.array(math.log2(abs(self.bare))) if type(self.bare) is float and self.bare else super().log2()
 
     def point_signs(self) -> np.ndarray:
         if type(self.error) is float and self.error < 0.5:

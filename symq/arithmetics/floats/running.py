@@ -6,7 +6,7 @@ import numpy as np
 
 from symq.aliases import Floating, OwnNumbers
 from symq.arithmetics.base import Numbers
-from symq.arithmetics.floats.kernels import ROUNDOFF, rounding
+from symq.arithmetics.floats.kernels import ROUNDOFF, TINY, rounding
 
 _LONGEST_SUM = 4096  # the rounding of a longer one can drift
 _LONG_ROW = 64
@@ -48,6 +48,23 @@ def products_from(factors: OwnNumbers, first: OwnNumbers) -> Numbers:
     return Numbers.products_from(factors, first)
 
 
+def product_sums(factors: OwnNumbers) -> tuple[Numbers, Numbers, Numbers]:
+    """The k-th term has k times the error of a factor, so the second sum gives the error of the first."""
+    count, each = len(factors), factors.error + ROUNDOFF
+    if factors.points == 1 and factors.positive and factors.exponent is None and type(each) is float:
+        try:
+            terms = np.multiply.accumulate(factors.bare.ravel())
+            total, moment, last = 1 + float(np.add.reduce(terms)), float(terms.dot(_counts(count, 1))), terms.item(-1)
+        except FloatingPointError:
+            pass
+        else:
+            if TINY < moment < 1 / TINY and count < _LONGEST_SUM:
+                own, result = rounding(count + 1), factors._result
+                first = result(total, moment / total * each + own, True)
+                return first, result(moment, count * each + own, True), result(last, count * each, True)
+    return Numbers.product_sums(factors)
+
+
 def tail_sums_with(terms: OwnNumbers, beyond: OwnNumbers) -> Numbers:
     if _are_plain(terms, beyond) and len(terms) < _LONGEST_SUM and abs(terms.error - beyond.error) < terms.ar.alike:
         try:
@@ -77,7 +94,7 @@ def _product_errors(factors: OwnNumbers) -> Floating:
 def _counts(length: int, dimensions: int) -> np.ndarray:
     """1 to the length, along the first of this many axes."""
     counts = _COUNTS[:length] if length <= len(_COUNTS) else np.arange(1.0, length + 1)[:, None]
-    return counts if dimensions == 2 else counts.reshape((-1, *(1,) * (dimensions - 1)))
+    return counts if dimensions == 2 else counts.reshape((-1,) + (1,) * (dimensions - 1))
 
 
 def _accumulated(operation: np.ufunc, values: np.ndarray) -> np.ndarray:

@@ -49,9 +49,11 @@ def erlang_total(ar: Arithmetic, load: Numbers, servers: int) -> Numbers:
         count = min(servers, 3 + math.ceil(servers - 0.999 * offered + math.sqrt(2 * math.log(2) * depth * servers)))
     if count == 1:
         return ar.number(1)
-    weights = _downward_ratios(ar, load, servers, count).cumprod()
-    total = weights.sum() + 1
-    return total if count == servers else total.widened(weights[-1] * (servers - count))
+    ratios = _downward_ratios(ar, load, servers, count)
+    if ar.is_exact or ar.depth:
+        return ratios.cumprod().sum() + 1
+    total, _, last = ratios.product_sums()
+    return total if count == servers else total.widened(last * (servers - count))
 
 
 def _downward_ratios(ar: Arithmetic, load: Numbers, servers: int, count: int) -> Numbers:

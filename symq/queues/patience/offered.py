@@ -16,6 +16,7 @@ import sympy as sp
 from symq import limits
 from symq.aliases import Argument
 from symq.arithmetics import Arithmetic, Numbers
+from symq.arithmetics.floats.arithmetic import Floats
 from symq.caching import cached_property
 from symq.laws import Law
 from symq.laws.counts import from_ratios
@@ -126,11 +127,13 @@ class ExponentialOffered(Offered):
             return total, (y - x) * total + x
         if (count := _terms(float(x.log2()), float(y.log2()), ar.plain.bits + 16) + ar.total_order) > _MOST_TERMS:
             return None
-        steps, ratio = ar.number(np.arange(1, count + 1)), y / (x + (count + 1))
-        terms = (y / (x + steps)).cumprod()
+        total, moment, last = (y / (x + ar.binary(np.arange(1, count + 1)))).product_sums()
+        if isinstance(ar, Floats):  # what is left out is far below their rounding
+            return total, moment
+        ratio = y / (x + (count + 1))
         stretch = 1 / (1 - ratio.plain)
-        rest = terms[-1].majorant() * stretch * (stretch + count) * ratio.majorant()  # of either sum
-        return (terms.sum() + 1).widened(rest), terms.dot(steps).widened(rest)
+        rest = last.majorant() * stretch * (stretch + count) * ratio.majorant()  # of either sum
+        return total.widened(rest), moment.widened(rest)
 
     @cached_property
     def _at_zero(self) -> tuple[Numbers, Numbers] | None:
