@@ -14,7 +14,7 @@ from symq.arithmetics.floats.numbers import FloatNumbers
 from symq.chains.blocks import Blocks
 
 _NUDGE = 2.0**-32
-_ROUNDINGS = 4  # what the steps of a reduction change each rate by, in effect
+_ROUNDINGS = 8  # what the steps of a reduction change each rate by, in effect
 _ACCURACY = 5e-13  # with less, what is built on the matrices would not keep the promise of floats
 _LEAST = 1e-280
 
@@ -45,6 +45,19 @@ def estimated(blocks: Blocks, solve: Callable[[Blocks], list[Bare]]) -> list[Num
                 return None
             found.append(FloatNumbers(tracked.up.ar, matrix[..., None], error, True))
     return found
+
+
+def cancelled(blocks: Blocks, times: Numbers) -> float | None:
+    """The further error of the times on all levels, or None if it is too large.
+
+    They come from a matrix whose exits, the rates down less those up, differ in sign. With the true signs the times
+    sum them to 1, so with none they show how much cancels. A change in the rates does not show this: it moves the
+    whole matrix in step, where rounding moves each entry alone.
+    """
+    exits = np.abs(blocks.down.approx().sum(axis=1) - blocks.up.approx().sum(axis=1))
+    with np.errstate(all="ignore"):
+        error = float((times.approx() @ exits).max()) * _ROUNDINGS * ROUNDOFF
+    return error if error < _ACCURACY else None
 
 
 def loosened(numbers: OwnNumbers, error: float) -> Numbers:

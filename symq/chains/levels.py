@@ -21,7 +21,7 @@ from symq.arithmetics.tracking import accuracy, tracked
 from symq.chains import absorption, graphs
 from symq.chains.blocks import Blocks, linked, reduced, times_until_exit
 from symq.chains.descents import descents
-from symq.chains.float_levels import estimated, loosened
+from symq.chains.float_levels import cancelled, estimated, loosened
 from symq.chains.level_chain import LevelChain, Start, dense
 from symq.chains.sparse import Links, Mass, places_of
 from symq.errors import NotCertifiable
@@ -120,10 +120,9 @@ def excursions(ar: Arithmetic, chain: LevelChain, fates: Fates) -> Excursions:
         raise NotCertifiable("no proof: the matrix of first passages is enclosed at a point, and not over an interval")
     if isinstance(ar.plain, Floats) and ar.plain.arrays:
         raise Pointwise
-    if isinstance(ar, Floats) and fates == Fates() and not len(chain.resets):
-        matrices = estimated(chain.blocks(ar)[0], lambda bare: list(_from_blocks(np, chain, bare, fates)))
-        if matrices is not None:
-            return Excursions(*matrices)
+    is_plain = isinstance(ar, Floats) and fates == Fates() and not len(chain.resets)
+    if is_plain and (quickly := _in_floats(chain, chain.blocks(ar)[0])) is not None:
+        return quickly
     bits = ar.plain.bits + _GUARD_BITS + chain.phases // 2
     for _ in range(2):
         with tracked(ar, bits) as wider:
@@ -133,6 +132,15 @@ def excursions(ar: Arithmetic, chain: LevelChain, fates: Fates) -> Excursions:
                 break
         bits += int(min(lacking, bits)) + 16
     return Excursions(*ar.narrowed(found))
+
+
+def _in_floats(chain: LevelChain, blocks: Blocks) -> Excursions | None:
+    if (matrices := estimated(blocks, lambda bare: list(_from_blocks(np, chain, bare, Fates())))) is None:
+        return None
+    found = Excursions(*matrices)
+    if (error := cancelled(blocks, found.times)) is None:
+        return None
+    return found._replace(times=loosened(found.times, error), above=loosened(found.above, error))
 
 
 def lands_in_one_phase(chain: LevelChain, fates: Fates) -> bool:

@@ -183,3 +183,11 @@ def test_services_begin_in_any_of_their_phases():
     assert_close(part.probability(0, t=1, start=1), transient.idle_probability(part, 1, "fresh"))
     first_gap = Queue(arrivals=BURSTY, service=Exponential(rate=R(1, 10**30)), capacity=2)
     assert_close(float(first_gap.probability(0, t=2)), left)
+
+
+@pytest.mark.parametrize("load", ["0.9", "0.999"])
+def test_floats_keep_their_promise_where_the_phases_differ_a_millionfold(load):
+    service = HyperExponential([0.001, 0.999], [1, 1_000_001])
+    queue = Queue(arrival_rate=2 * sp.Rational(load) / service.mean().expr, service=service, servers=2)
+    for measure in (queue.probability(1), queue.mean_wait()):
+        assert_close(float(measure), measure.enclose(15).lower, rel=1e-11)
