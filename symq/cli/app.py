@@ -13,6 +13,7 @@ from typing import Annotated, Any
 import typer
 
 import symq
+from symq.cli.interrupts import heeded
 from symq.cli.terminal import wrap
 from symq.cli.waiting import clock
 from symq.errors import InvalidInput, SymqError
@@ -83,9 +84,16 @@ def _as_process(arguments: list[str]) -> int:
     gc.freeze()
     gc.set_threshold(20_000)
     gc.enable()
-    status = _run(arguments)
+    with heeded(at_once=_derives(arguments) and bool(sys.stderr and sys.stderr.isatty())):
+        status = _run(arguments)
     gc.freeze()
     return status
+
+
+def _derives(arguments: list[str]) -> bool:
+    """Whether the command works on formulas, and writes no file."""
+    flags = {argument.partition("=")[0] for argument in arguments}
+    return arguments[:1] in (["derive"], ["verify"]) or ("--format" in flags and not flags & {"--plot", "--diagram"})
 
 
 def _run(arguments: list[str]) -> int:

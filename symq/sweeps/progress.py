@@ -49,6 +49,7 @@ def stages() -> Iterator[None]:
             columns = ("{task.description}", progress.BarColumn(), "{task.fields[count]}", progress.TimeElapsedColumn())
             bar = progress.Progress(*columns, console=Console(file=sys.stderr), transient=True, redirect_stdout=False)
             bar.start()
+            bar.console.show_cursor()  # Ctrl-C may end the process before the bar can restore it
         if stage != current:
             for task in bar.task_ids:
                 bar.remove_task(task)
