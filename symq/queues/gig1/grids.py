@@ -25,6 +25,7 @@ from symq.queues.gig1.walk import Ask
 
 POINTS = 2**21
 _LEVELS = 7
+_ENOUGH_BITS = 33
 _FIRST_CELLS = 8  # to the shorter of the mean service time and a step's deviation
 _NEGLIGIBLE = 1e-13
 _ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(6)
@@ -36,14 +37,25 @@ def answer(queue: Description, ask: Ask) -> arb:
         if (unit := circle.lattice(queue)) and (grid := _solved(queue, unit, _LEVELS)):
             value = grid.answer(ask, on_lattice=True)
             return within(arb(value), grid.noise * (value + grid.answer(Ask("probability")) * (ask.what != "mean")))
-        cell = _first_cell(queue, ask)
-        found = [grid for level in range(_LEVELS) if (grid := _solved(queue, cell / 2**level, level))]
-        if len(found) < 4:
-            return arb.nan()
-        values = np.array([grid.answer(ask) for grid in found])
-        value, error = _extrapolated(values)
-        floor = found[-1].noise * (abs(value) + found[-1].answer(Ask("probability")) * (ask.what != "mean"))
-        return within(arb(value), error + floor + _grain(queue, ask, found[-1]))
+        cell, found, best = _first_cell(queue), [], arb.nan()
+        for level in range(_LEVELS):
+            if (grid := _solved(queue, cell / 2**level, level)) is None:
+                continue
+            found.append(grid)
+            if len(found) >= 4:
+                # The finest grids have the most rounding, so fewer may give the better answer, if these bear it out.
+                latest = _from_grids(queue, ask, found)
+                best = best if best.rad() < latest.rad() and best.contains(latest.mid()) else latest
+                if len(found) > 4 and best.rel_accuracy_bits() >= _ENOUGH_BITS:
+                    break
+        return best
+
+
+def _from_grids(queue: Description, ask: Ask, found: list[Grid]) -> arb:
+    unit = _unit(queue)
+    value, error = _extrapolated(np.array([grid.answer(ask, kinks=float(unit or 0)) for grid in found]))
+    floor = found[-1].noise * (abs(value) + found[-1].answer(Ask("probability")) * (ask.what != "mean"))
+    return within(arb(value), error + floor + _grain(queue, ask, found[-1]))
 
 
 def _extrapolated(values: np.ndarray) -> tuple[float, float]:
@@ -67,16 +79,19 @@ def _grain(queue: Description, ask: Ask, grid: Grid) -> float:
     return abs(grid.answer(ask._replace(t=max(ask.t - cell, 0))) - grid.answer(ask._replace(t=ask.t + cell)))
 
 
-def _first_cell(queue: Description, ask: Ask) -> sp.Expr:
-    """The widest cell, on whose multiples lie the atoms, the jumps and the time asked about, if that can be."""
+def _unit(queue: Description) -> sp.Expr | None:
+    """The longest time on whose multiples lie the atoms and the jumps, and so the kinks of the tails."""
+    times = circle.marks(queue.arrivals) + circle.marks(queue.service)
+    return circle.common_unit([t for t in times if t] or [sp.S.One])
+
+
+def _first_cell(queue: Description) -> sp.Expr:
+    """The widest cell, on whose multiples lie the atoms and the jumps if that can be."""
     span = _span(queue, _LEVELS)
     width = min(float(queue.service._moment(1)), math.sqrt(walk.variance(queue))) / _FIRST_CELLS
     least = 8 * span * 2 ** (_LEVELS - 1) / POINTS
-    times = circle.marks(queue.arrivals) + circle.marks(queue.service)
-    times = [t for t in times if t] or [sp.S.One]
-    for unit, shortest in ((circle.common_unit([*times, ask.t]), width / 8), (circle.common_unit(times), width / 32)):
-        if unit is not None and unit >= max(least, shortest):
-            return unit / max(1, min(math.ceil(unit / width), math.floor(unit / least)))
+    if (unit := _unit(queue)) is not None and unit >= max(least, width / 32):
+        return unit / max(1, min(math.ceil(unit / width), math.floor(unit / least)))
     return sp.Integer(2) ** math.ceil(math.log2(max(width / 8, least)))
 
 
@@ -187,13 +202,14 @@ class Grid:
         twice = _fading(once, math.exp(-decay))
         if decay * len(service) < 8:
             twice[down:] = np.append(_fading(once[:down:-1], math.exp(decay))[::-1] * -math.exp(decay), 0)
+        before = math.inf
         while True:
             values = np.fft.rfft(np.roll(np.pad(twice, (0, size - len(twice))), -down))
             sums = np.fft.irfft(-np.log(np.abs(values)) - 1j * np.unwrap(np.angle(values)), size)
             folded = np.abs(sums[3 * size // 8 : 5 * size // 8]).sum()
-            if folded < 1e-16 * size + 1e-12 or size >= most:
+            if folded < 1e-16 * size + 1e-12 or size >= most or before / 2 < folded < 1e-9:  # or only rounding is left
                 break
-            size *= 2
+            size, before = 2 * size, folded
         rising = np.where((np.arange(size) > 0) & (np.arange(size) < size // 2), sums, 0)
         rest = np.fft.irfft(np.exp(np.fft.rfft(rising) - rising.sum()), size)[: size // 2]
         mean = rising @ np.arange(size) + 1 / np.expm1(decay)
@@ -213,8 +229,11 @@ class Grid:
         inside = np.clip(levels, 0, len(tails) - 1).astype(int)
         return np.where(levels < 0, 1, tails[inside] * ratio ** np.maximum(levels - inside, 0))
 
-    def answer(self, ask: Ask, *, on_lattice: bool = False) -> float:
-        """Off a lattice, P(W > k) stands for the time k + 1/2, and a node's own mass is halved."""
+    def answer(self, ask: Ask, *, on_lattice: bool = False, kinks: float = 0.0) -> float:
+        """Off a lattice, P(W > k) stands for the time k + 1/2, and a node's own mass is halved.
+
+        A tail is interpolated between two multiples of `kinks`, if enough nodes lie there.
+        """
         if ask.what == "mean":
             return self.mean * self.cell
         if ask.what == "probability":
@@ -224,6 +243,10 @@ class Grid:
         place = float(ask.t) / self.cell
         if on_lattice:
             return float(self.exceeds(math.floor(place * (1 + 1e-15)) - np.arange(len(added), dtype=float)) @ added)
-        nearby = max(math.floor(place - 0.5) - 2, 0) + np.arange(6)
+        first, cells = max(math.floor(place - 0.5) - 2, 0), round(kinks / self.cell)
+        if cells >= 6 and abs(kinks / self.cell - cells) < 1e-9:
+            start = math.floor(place / cells + 1e-12) * cells
+            first = min(max(first, start), start + cells - 6)
+        nearby = first + np.arange(6)
         tails = [self.exceeds(k - np.arange(len(added), dtype=float)) @ added for k in nearby]
         return float(np.polynomial.polynomial.polyfit(nearby + 0.5 - place, tails, 5)[0])

@@ -223,3 +223,24 @@ def test_cauchy_sums_by_series_match_the_plain_sums(bits):
         points, nodes, weights = map(on.array, (points, nodes, weights))
         found, plain = cauchy.sums(on, points, nodes, weights), (1 / np.subtract.outer(points, nodes)) @ weights
         assert (on.log2(on.centres(found - plain)) - on.log2(plain)).max() < 8 - on.precision
+
+
+def spitzer_sums(gap, service, terms):
+    """P(W = 0) and the mean wait for uniform laws from 0 to these whole numbers, by inclusion and exclusion."""
+    log_idle = mean = Fraction(0)
+    for n in range(1, terms + 1):
+        corners = [
+            ((-1) ** (i + j) * math.comb(n, i) * math.comb(n, j), height)
+            for i in range(n)
+            for j in range(n + 1)
+            if (height := (n - i) * service - j * gap) > 0
+        ]
+        scale = n * math.factorial(2 * n) * (gap * service) ** n
+        log_idle -= Fraction(sum(ways * height ** (2 * n) for ways, height in corners), scale)
+        mean += Fraction(sum(ways * height ** (2 * n + 1) for ways, height in corners), scale * (2 * n + 1))
+    return math.exp(log_idle), float(mean)
+
+
+def test_two_uniform_laws_have_floats_that_agree_with_spitzers_sums():
+    queue, (idle, mean) = Queue(arrivals=Uniform(0, 4), service=Uniform(0, 2)), spitzer_sums(4, 2, 85)
+    assert_close([float(queue.wait_probability()), float(queue.mean_wait())], [1 - idle, mean], rel=1e-9)
