@@ -66,6 +66,15 @@ def test_the_rest_of_the_series_is_in_the_radius(times, monkeypatch, order, rate
             assert short.entries[j].contains(want.entries[()])
 
 
+def test_clusters_in_pairs_of_floats_hold_the_exact_sums(times, monkeypatch):
+    monkeypatch.setattr(clusters, "_PAIRS_FROM", 0)
+    law = Empirical(times)
+    intervals = law.arrival_probability([0, 1, 30], arrival_rate=2).enclose(15)
+    assert law._clusters._close_sums.size
+    with mpmath.workdps(50):
+        assert all(direct(times, 2, j) in interval for j, interval in zip((0, 1, 30), intervals, strict=True))
+
+
 def test_blocks_and_clusters_leave_queues_as_they_are(times, monkeypatch):
     def answers():
         lost = Queue(arrival_rate=0.5, service=times, capacity=20).blocking_probability()

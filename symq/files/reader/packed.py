@@ -9,11 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from symq.caching import cached_property
-from symq.numerics.float_pairs import exact_product
+from symq.numerics.float_pairs import POWERS_OF_TEN, exact_product
 
 _WINDOW = 24  # bytes
 _AT_ONCE = 8_192  # cells, which then stay in the cache
-_POWERS = 10.0 ** np.arange(23)
 _WHOLE_POWERS = np.array([10 ** min(k, 18) for k in range(_WINDOW + 1)])
 _KEPT = np.where(np.arange(_WINDOW)[::-1] < np.arange(_WINDOW + 1)[:, None], 255, 0).astype(np.uint8)
 """For each length, a mask of that many bytes at the end of a window."""
@@ -116,11 +115,15 @@ def _decimals(windows: np.ndarray, lengths: np.ndarray) -> np.ndarray:
     top, middle, bottom = groups.view("<i8").reshape((-1, 3)).T
     places = _PLACES[np.frexp(points.astype(float))[1]]
     is_read = (
-        (lengths <= _WINDOW) & (others == 0) & (points & (points - 1) == 0) & (top < 100) & (places < len(_POWERS))
+        (lengths <= _WINDOW)
+        & (others == 0)
+        & (points & (points - 1) == 0)
+        & (top < 100)
+        & (places < len(POWERS_OF_TEN))
     )
     whole = (top * 10**8 + middle) * 10**8 + bottom
     whole -= 9 * (whole // _WHOLE_POWERS[places + 1]) * _WHOLE_POWERS[places] * (points != 0)
-    return np.where(is_read, _quotients(whole * is_read, _POWERS.take(places, mode="clip")), np.nan)
+    return np.where(is_read, _quotients(whole * is_read, POWERS_OF_TEN.take(places, mode="clip")), np.nan)
 
 
 def _as_bits(flags: np.ndarray) -> np.ndarray:

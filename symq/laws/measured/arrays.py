@@ -12,6 +12,7 @@ import numpy as np
 from symq import limits
 from symq.aliases import ArrayLike, RealLike
 from symq.errors import InvalidInput
+from symq.numerics.float_pairs import shortest_decimals
 from symq.symbolic.inputs import exact, fraction, sequence
 
 TOTAL_COUNT = 10**15
@@ -64,7 +65,11 @@ def over_one_denominator(times: np.ndarray) -> tuple[list[int], int]:
     if short := short_decimals(times):
         return short[0].tolist(), short[1]
     places = max(0, 17 - Decimal(repr(float(times[times > 0][0]))).adjusted())
-    return [int(_SHIFTS.scaleb(Decimal(repr(time)), places)) for time in map(float, times)], 10**places
+    digits, decimals, is_known = shortest_decimals(times)
+    powers = np.array([10**k for k in range(places + 1)], dtype=object)
+    integers = digits.astype(object) * powers[np.where(is_known, places - decimals, 0)]
+    integers[~is_known] = [int(_SHIFTS.scaleb(Decimal(repr(time)), places)) for time in times[~is_known].tolist()]
+    return integers.tolist(), 10**places
 
 
 def as_array(samples: ArrayLike, name: str = "the samples") -> np.ndarray:

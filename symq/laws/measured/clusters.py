@@ -20,6 +20,7 @@ import numpy as np
 
 from symq.arithmetics import Arithmetic, Numbers
 from symq.laws.counts import from_ratios
+from symq.numerics.float_pairs import pairs, power_sums
 
 _LEADING_BITS = 9
 _WIDTH = Fraction(2, 2**_LEADING_BITS)  # ε
@@ -27,6 +28,7 @@ _LEAST_SIZE = 2
 """Clusters pay where they hold, on average, this many times for each term of their series."""
 _SPARE_ORDERS = 4  # a second pass over the times costs more than these
 _ENTRIES = 200_000
+_PAIR_BITS, _PAIRS_FROM = 112, 20_000
 
 
 class Clusters:
@@ -39,10 +41,13 @@ class Clusters:
             shift = max(integers[start].bit_length() - _LEADING_BITS, 0)
             self.edges.append(integers[start] >> shift << shift)
             self.starts.append(bisect_left(integers, self.edges[-1] + (1 << shift), start))
+        self._close_sums = np.zeros((3, 0, 0))
         self._sums: list[list[int]] = [[] for _ in self.edges]
 
     def _moments(self, ar: Arithmetic, order: int) -> Numbers:
         """Σδ^k for k < order, with a column for each cluster."""
+        if ar.plain.bits <= _PAIR_BITS and len(self._sums[0]) < order and self._suits_pairs:
+            return self._close_moments(ar, order)
         known = self._sums
         if (have := len(known[0])) < order:
             known = []
@@ -56,6 +61,22 @@ class Clusters:
             self._sums = known
         totals = ar.number([sums[k] for k in range(order) for sums in known])
         return totals.reshape((order, len(known))) / ar.number([edge or 1 for edge in self.edges]).powers(order)
+
+    @property
+    def _suits_pairs(self) -> bool:
+        return len(self.integers) > _PAIRS_FROM and self.integers[-1].bit_length() < 500
+
+    def _close_moments(self, ar: Arithmetic, order: int) -> Numbers:
+        """The same sums within a proved radius, from pairs of floats, which is several times as quick."""
+        shifts = [max(edge.bit_length() - _LEADING_BITS, 0) for edge in self.edges]
+        if self._close_sums.shape[1] < order:
+            spans = zip(self.edges, self.starts, self.starts[1:], strict=False)
+            offsets = pairs([integer - edge for edge, start, stop in spans for integer in self.integers[start:stop]])
+            shares = np.ldexp(offsets, -np.repeat(shifts, np.diff(self.starts)))
+            self._close_sums = power_sums(shares, np.array(self.counts, float), self.starts, order + _SPARE_ORDERS)
+        large, small, radius = (ar.number(part[:order]) for part in self._close_sums)
+        widths = ar.number([1 << shift for shift in shifts]) / ar.number([edge or 1 for edge in self.edges])
+        return (large + small).widened(radius) * widths.powers(order)
 
     def poisson_sums(self, ar: Arithmetic, rate: Numbers, count: int) -> Numbers | None:
         """Σ e^(-λt)·(λt)^j/j! over the times, for j < count. None where the clusters would save no work."""
