@@ -39,7 +39,7 @@ RACES = [
         "pandas read_csv",
         lambda _: read_law(file(10**5), "Times").samples,
         lambda _: pd.read_csv(file(10**5), float_precision="round_trip")["Times"].to_numpy(),
-        floor=0.1,
+        floor=1 / 3,
         difference=lambda ours, theirs: np.abs(ours / theirs - 1).max(),
     ),
     Race(

@@ -119,7 +119,7 @@ RACES = [
         "quantecon `gth_solve`",
         lambda trial: float(md1(load(trial), 1000)),
         lambda trial: gth_blocking(stats.poisson.pmf(np.arange(1100), load(trial)), 1000),
-        200,
+        400,
         apart,
     ),
     Race(
@@ -131,7 +131,7 @@ RACES = [
             .evaluate({RATE: loads(trial)})
         ),
         gth_loop,
-        50,
+        100,
         apart,
     ),
     Race(
@@ -142,7 +142,7 @@ RACES = [
         "SymPy `DomainMatrix`",
         our_closed_form,
         domain_matrix_closed_form,
-        100,
+        500,
         lambda ours, theirs: abs((theirs / ours).subs(RATE, sp.Rational(1, 2)) - 1),
     ),
     Race(
@@ -150,7 +150,7 @@ RACES = [
         "mpmath `lu_solve`",
         lambda trial: md1(half(trial), 100).evalf(50),
         lu_blocking,
-        100,
+        200,
         apart,
     ),
     Race(
@@ -168,6 +168,6 @@ RACES = [
             "-m", "symq", "solve", "--arrival-rate", "0.5", "--service", "det(1)", "--capacity", "30"
         ),
         lambda trial: process("-c", "import quantecon"),
-        1,
+        2,
     ),
 ]

@@ -51,14 +51,14 @@ def difference(ours, theirs):
 
 
 RACES = [
-    Race("E2/M/200 mean wait, load 0.9", "most-queue MapMMcCalc", many_servers, many_servers_rival, 5, difference),
+    Race("E2/M/200 mean wait, load 0.9", "most-queue MapMMcCalc", many_servers, many_servers_rival, 15, difference),
     Race(
         "Erlang C at 1,000 servers",
         "most-queue erlang_c_formula",
         erlang_c,
         lambda round_: erlang_c_formula(950 - round_ / 1e4, 1000),
-        None,
+        1,
         difference,
     ),
-    Race("E2/H2/1 mean wait, load 0.8", "most-queue PhPh1Calc", phase_type, phase_type_rival, None, difference),
+    Race("E2/H2/1 mean wait, load 0.8", "most-queue PhPh1Calc", phase_type, phase_type_rival, 1, difference),
 ]
