@@ -465,6 +465,10 @@ class Arithmetic:
     def zeros(self, shape: Shape) -> Numbers:
         return self.rational(0, 1).broadcast_to(shape)
 
+    def counts(self, start: int, stop: int, step: int = 1) -> Numbers:
+        """The numbers of `range`, none of which may be negative."""
+        return self.binary(np.arange(start, stop, step))
+
     def identity(self, size: int) -> Numbers:
         return self.binary(np.eye(size, dtype=int))
 

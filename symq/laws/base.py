@@ -167,7 +167,7 @@ class ClosedTransform(Law):
     """A law whose `_transform` is a formula, and so takes a whole array."""
 
     def _transforms(self, ar: Arithmetic, step: Numbers, count: int) -> Numbers:
-        return self._transform(ar, step * np.arange(1, count + 1))
+        return self._transform(ar, step * ar.counts(1, count + 1))
 
 
 def exit_rates(generator: tuple[tuple[sp.Expr, ...], ...]) -> tuple[sp.Expr, ...]:
@@ -185,8 +185,8 @@ def one_of(law: str, unnamed: tuple[RealLike, ...], **options: RealLike) -> tupl
         problem = f"is {shown} the {' or the '.join(options)}?" if unnamed else "give exactly one way to set its scale:"
         raise InvalidInput(f"{law}: {problem} Write {spellings}")
     ((name, value),) = given.items()
-    number = exact(value, f"the {name} of {law}")
-    positive(number, f"the {name} of {law}")
+    number = exact(value, label := f"the {name} of {law}")
+    positive(number, label)
     return name, number
 
 

@@ -51,8 +51,8 @@ class GammaFamily(Family, ClosedTransform):
         return self.shape, self.rate
 
     def _conditions(self) -> Iterable[Condition]:
-        yield positive(self.shape, f"the shape of {type(self).__name__}")
-        yield positive(self.rate, f"the rate of {type(self).__name__}")
+        name = type(self).__name__
+        return positive(self.shape, f"the shape of {name}"), positive(self.rate, f"the rate of {name}")
 
     @property
     def _kendall(self) -> str:

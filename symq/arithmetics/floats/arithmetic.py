@@ -69,6 +69,9 @@ class Floats(Arithmetic):
             FloatNumbers(self, np.zeros((*shape, 1)), 0.0, True) if math.prod(shape) < 1_000 else super().zeros(shape)
         )
 
+    def counts(self, start: int, stop: int, step: int = 1) -> Numbers:
+        return FloatNumbers(self, np.arange(start, stop, step, dtype=float)[:, None], 0.0, True)
+
     def decimals(self, values: np.ndarray) -> Numbers:
         return self._decimals(values[..., None])
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from functools import cache
 from typing import Any
 
 import sympy as sp
@@ -34,6 +35,10 @@ class Description(Model):
     """The law of the time after which a customer leaves if service has not begun, or None if all wait."""
     population: int | None
     """The number of customers in all, present or outside, or None for no limit."""
+    _is_poisson: bool
+    _has_exponential_service: bool
+    _extras: frozenset[str]
+    """What the queue has beyond the classical model. A solver or an analysis must name each that it allows for."""
 
     def _assign(  # type: ignore[override]
         self,
@@ -52,6 +57,9 @@ class Description(Model):
             raise InvalidInput("infinitely many servers take no capacity; for a loss system, set the servers to it")
         population = None if population is None else size(population, "the population", least=1, limit=limits.STATES)
         capacity = None if capacity is None else size(capacity, "the capacity", least=1, limit=limits.STATES)
+        own = self.__dict__  # every solver asks for these
+        own["_is_poisson"], own["_has_exponential_service"] = arrivals._kendall == "M", service._kendall == "M"
+        own["_extras"] = _extras(patience is not None, population is not None, isinstance(servers, float))
         super()._assign(arrivals, service, servers, capacity, patience, population)
 
     def _conditions(self) -> Iterable[Condition]:
@@ -79,6 +87,11 @@ class Description(Model):
         law = self.service
         return law.rate if isinstance(law, Exponential) else quotient(sp.S.One, law._moment(1))
 
+    @cached_property
+    def _full_rate(self) -> sp.Expr:
+        """sμ, the rate at which the servers complete services when all are busy."""
+        return product(self._service_rate, self.servers)
+
     @property
     def kendall(self) -> str:
         """The model's name, such as M/D/1/30. A population follows the capacity, and patience a plus: M/M/3//60+M.
@@ -91,14 +104,6 @@ class Description(Model):
         parts = (arrivals, self.service._kendall, self.servers, self.capacity, self.population)
         name = "/".join("" if part is None else _part(part) for part in parts).rstrip("/")
         return name if self.patience is None else f"{name}+{self.patience._kendall}"
-
-    @cached_property
-    def _extras(self) -> frozenset[str]:
-        """What the queue has beyond the classical model. A solver or an analysis must name each that it allows for."""
-        has = (self.patience is not None, self.population is not None, not self._has_finite_servers)
-        if not any(has):
-            return frozenset()
-        return frozenset(extra for extra, present in zip(EXTRAS, has, strict=True) if present)
 
     @property
     def _has_finite_servers(self) -> bool:
@@ -117,16 +122,15 @@ class Description(Model):
     def _load(self) -> sp.Expr:
         if (self._is_poisson and self.arrival_rate is sp.S.Zero) or not self._has_finite_servers:
             return sp.S.Zero
+        if type(self.service) is Exponential and isinstance(self.service.rate, sp.Rational):
+            return quotient(self.arrival_rate, self._full_rate)
         mean = self.service._moment(1)
         return sp.oo if mean is sp.oo else quotient(product(self.arrival_rate, mean), self.servers)
 
-    @property
-    def _is_poisson(self) -> bool:
-        return self.arrivals._kendall == "M"
 
-    @property
-    def _has_exponential_service(self) -> bool:
-        return self.service._kendall == "M"
+@cache
+def _extras(*has: bool) -> frozenset[str]:
+    return frozenset(extra for extra, present in zip(EXTRAS, has, strict=True) if present)
 
 
 def is_infinite(value: object) -> bool:

@@ -8,12 +8,12 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
-import numpy as np
 import sympy as sp
 
 from symq import limits
 from symq.aliases import Argument
 from symq.arithmetics.base import Arithmetic, Numbers, Shape
+from symq.arithmetics.floats.arithmetic import Floats
 from symq.chains import MarkovChain
 from symq.errors import UnsupportedModel
 from symq.laws.counts import from_ratios, poisson_counts
@@ -53,12 +53,13 @@ def erlang_total(ar: Arithmetic, load: Numbers, servers: int) -> Numbers:
     if ar.is_exact or ar.depth:
         return ratios.cumprod().sum() + 1
     total, _, last = ratios.product_sums()
-    return total if count == servers else total.widened(last * (servers - count))
+    # What is left out is far below the rounding of floats.
+    return total if count == servers or isinstance(ar, Floats) else total.widened(last * (servers - count))
 
 
 def _downward_ratios(ar: Arithmetic, load: Numbers, servers: int, count: int) -> Numbers:
     """The ratio of each of the top `count` weights to the one above it."""
-    return ar.number(np.arange(servers - 1, servers - count, -1)) / (load * servers)
+    return ar.counts(servers - 1, servers - count, -1) / (load * servers)
 
 
 @shared

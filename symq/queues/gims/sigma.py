@@ -53,7 +53,7 @@ def sigma(ar: Arithmetic, queue: Description) -> tuple[Numbers, Numbers]:
         with tracked(ar, ar.bits) as balls:
             ratio, rest = sigma(balls, queue)
             return ar.narrowed(ratio), ar.narrowed(rest)
-    full_rate = queue.servers * queue._service_rate
+    full_rate = queue._full_rate
 
     def balance(ar: Arithmetic, x: Numbers) -> Numbers:
         ended = 1 - law._transform(ar, x * full_rate)

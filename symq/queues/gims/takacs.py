@@ -42,7 +42,7 @@ class Takacs(NamedTuple):
 def takacs(ar: Arithmetic, queue: Description) -> Takacs:
     law, servers, rate = queue.arrivals, queue.servers, service_rate(ar, queue)
     ratio, complement = sigma(ar, queue)
-    counts, transforms = ar.number(np.arange(servers + 1)), law._transforms(ar, rate, servers)
+    counts, transforms = ar.counts(0, servers + 1), law._transforms(ar, rate, servers)
     ended = 1 - transforms
     growth = ended / transforms
     # The last factor is taken in 1 - j/s, which is exactly 0 at j = s, where a light load would otherwise cancel.

@@ -29,7 +29,6 @@ from symq.queues.gims.erlang import birth_death_busy, erlang_total, erlang_weigh
 from symq.queues.gims.sigma import sigma
 from symq.queues.gims.takacs import found_below, nearly_zero, takacs
 from symq.queues.mg1.solvers import MG1
-from symq.symbolic.rationals import product
 
 SERVERS = 5_000
 """The most servers of GI/M/s when the arrivals are not Poisson."""
@@ -86,7 +85,7 @@ def _guard_bits_cost_more(ar: Arithmetic, queue: Description, complement: Number
 def delay(ar: Arithmetic, queue: Description) -> tuple[Numbers, Numbers]:
     """The probability of a wait, and the rate sμ(1 - σ) of a wait that is not zero, which is exponential."""
     ratio, complement = sigma(ar, queue)
-    rate = complement * product(queue._service_rate, queue.servers)
+    rate = complement * queue._full_rate
     if queue.servers == 1:
         return ratio, rate
     if queue._is_poisson:

@@ -23,7 +23,7 @@ from symq.laws.counts import from_ratios
 from symq.quantities.models import shared
 from symq.queues.common.description import Description
 from symq.queues.gims.erlang import erlang_total, erlang_weights
-from symq.symbolic.rationals import product, quotient
+from symq.symbolic.rationals import quotient
 
 _MOST_TERMS = 300_000
 _MOST_CANCELLED = 300  # bits
@@ -37,7 +37,7 @@ class Offered:
         self.ar, self.servers, self.rate = ar, queue.servers, queue.arrival_rate
         self.patience: Law = queue.patience
         self.service_rate = queue._service_rate
-        self.drain = product(self.service_rate, self.servers)
+        self.drain = queue._full_rate
         ar.check_length(self.servers)
         self.load = ar.number(quotient(self.rate, self.drain))
 
@@ -127,7 +127,7 @@ class ExponentialOffered(Offered):
             return total, (y - x) * total + x
         if (count := _terms(float(x.log2()), float(y.log2()), ar.plain.bits + 16) + ar.total_order) > _MOST_TERMS:
             return None
-        total, moment, last = (y / (x + ar.binary(np.arange(1, count + 1)))).product_sums()
+        total, moment, last = (y / (x + ar.counts(1, count + 1))).product_sums()
         if isinstance(ar, Floats):  # what is left out is far below their rounding
             return total, moment
         ratio = y / (x + (count + 1))
