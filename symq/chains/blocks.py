@@ -10,6 +10,7 @@ import numpy as np
 
 from symq.aliases import Bare
 from symq.arithmetics import Unresolved
+from symq.arithmetics.floats.kernels import largest, least
 from symq.numerics.matrices import occupation_times
 
 _RETURNS = 8
@@ -69,7 +70,7 @@ def reduced(ar: Bare, blocks: Blocks, possible: np.ndarray, bits: int) -> Bare:
     found = climb = None
     for _ in range(2 * bits):
         times = centred(times_until_exit(ar, returns, (rises + falls).sum(axis=1) + lost))
-        rises, falls, lost = (centred(times @ part) for part in (rises, falls, lost))
+        rises, falls, lost = centred(times @ rises), centred(times @ falls), centred(times @ lost)
         step = falls if climb is None else climb @ falls
         found, climb = (step, rises) if climb is None else (found + step, centred(climb @ rises))
         if is_negligible(step, found, possible, bits):
@@ -84,13 +85,14 @@ def times_until_exit(ar: Bare, rates: Bare, exits: Bare) -> Bare:
 
     The transpose is dominant by columns, so no rows are swapped and only the pivots are differences.
     """
-    if ar is np and (exits >= 0).all():
-        matrix = -rates
-        np.fill_diagonal(matrix, 0)
-        np.fill_diagonal(matrix, exits - matrix.sum(axis=1))
+    if ar is np and least(exits) >= 0:
+        matrix = np.negative(rates, order="C")
+        diagonal = matrix.ravel()[:: len(matrix) + 1]
+        diagonal[:] = 0
+        diagonal[:] = exits - matrix.sum(axis=1)
         with suppress(np.linalg.LinAlgError):
             times = np.linalg.inv(matrix.T).T
-            if times.min() >= 0 and (times.diagonal() * matrix.diagonal()).max() <= _RETURNS:
+            if least(times) >= 0 and largest(times.diagonal() * diagonal) <= _RETURNS:
                 return times
     return occupation_times(ar, rates, exits)
 

@@ -53,12 +53,14 @@ class Moves(NamedTuple):
 
     @classmethod
     def joined(cls, parts: list[Moves]) -> Moves:
-        return cls(*np.hstack([np.zeros((3, 0), dtype=int), *map(np.array, parts)]))
+        return cls(*np.concatenate([np.zeros((3, 0), dtype=int), *parts], axis=1))
 
     def shifted(self, source: int | np.ndarray, target: int | np.ndarray) -> Moves:
         """These moves once for each pair of offsets."""
-        ends = (np.add.outer(offset, part).ravel() for offset, part in zip((source, target), self, strict=False))
-        return Moves(*ends, np.tile(self.which, np.size(source)))  # type: ignore[call-arg]
+        if not isinstance(source, np.ndarray):
+            return Moves(self.sources + source, self.targets + target, self.which)
+        sources, targets = np.add.outer(source, self.sources), np.add.outer(target, self.targets)
+        return Moves(sources.ravel(), targets.ravel(), self.which[None].repeat(len(source), axis=0).ravel())
 
 
 def sizes(queue: Description) -> tuple[int, int]:
