@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cmp_to_key
 
 import sympy as sp
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
@@ -114,7 +115,7 @@ class Field:
             used = [(g, int(e)) for g, e in zip(self.generators, exponents, strict=False) if e]
             term = _term(_rational(coefficient), sp.Mul(*(g**e for g, e in used if g.is_Symbol)))
             groups.setdefault(tuple(g**e for g, e in used if not g.is_Symbol), []).append(term)
-        return sp.Add(*(sp.Mul(sp.Add(*terms), *atoms) for atoms, terms in groups.items()))
+        return sp.Add(*(sp.Mul(_sum(terms), *atoms) for atoms, terms in groups.items()))
 
 
 class Ratio:
@@ -200,6 +201,12 @@ def _telling_factors(polynomial: fmpq_mpoly) -> tuple[fmpq, list[tuple[fmpq_mpol
                     rest = other
         factors.append((rest, exponent))
     return constant, factors
+
+
+def _sum(terms: list[sp.Expr]) -> sp.Expr:
+    """Terms of which no two are alike, in SymPy's order. Its own search for like terms takes most of a derivation."""
+    terms = sorted(terms, key=cmp_to_key(sp.Basic.compare))
+    return sp.Add._from_args(sorted(terms, key=lambda term: not term.is_Rational), is_commutative=True)
 
 
 def _term(coefficient: sp.Rational, monomial: sp.Expr) -> sp.Expr:

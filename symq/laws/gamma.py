@@ -246,4 +246,7 @@ class Exponential(GammaFamily):
 
     def __init__(self, *unnamed: RealLike, rate: RealLike = None, mean: RealLike = None) -> None:
         name, value = one_of("Exponential", unnamed, rate=rate, mean=mean)
-        self._assign(value if name == "rate" else 1 / value)
+        self._assign(value if name == "rate" else quotient(sp.S.One, value))
+
+    def _conditions(self) -> Iterable[Condition]:
+        return (positive(self.rate, "the rate of Exponential"),)

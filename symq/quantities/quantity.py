@@ -86,7 +86,7 @@ class Quantity(Foreign):
 
     def __init__(self, value: ArrayLike) -> None:
         """Wrap a number, a SymPy expression, or an array of numbers, expressions and quantities."""
-        self._node = _node(value)
+        self._node = value if isinstance(value, Node) else _node(value)
 
     @property
     def free_symbols(self) -> set[sp.Symbol]:

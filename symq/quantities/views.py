@@ -17,6 +17,7 @@ from symq.aliases import Mpf, OwnNumbers
 from symq.arithmetics.balls import Balls, is_infinite, log2
 from symq.arithmetics.base import Arithmetic, Unresolved
 from symq.arithmetics.floats.arithmetic import Floats
+from symq.arithmetics.floats.kernels import within
 from symq.arithmetics.floats.numbers import FloatNumbers
 from symq.arithmetics.multiprecision import CONFIRMING_BITS, Multiprecision, to_ball, to_mpf
 from symq.arithmetics.objects import MP, apply
@@ -53,6 +54,8 @@ def floats(node: Node) -> np.ndarray:
 def trusted(numbers: FloatNumbers, allowed: float) -> tuple[np.ndarray, np.ndarray]:
     """Plain floats, and which of them keep the promise."""
     values = numbers.in_range()
+    if numbers.worst_error <= allowed and values.size and within(values, SMALLEST, _LARGEST):
+        return values, np.ones(values.shape, dtype=bool)
     size = np.abs(values)
     below = (size < SMALLEST / 4) & (numbers.error < 3)
     good = below | ((numbers.error <= allowed) & (size <= _LARGEST))

@@ -5,7 +5,7 @@ import os
 import sys
 from pathlib import Path
 
-from timing import best_time
+from timing import best_times
 
 
 def duration(seconds):
@@ -18,7 +18,7 @@ def main(topics):
     print("| Task | Against | symq | Rival | Ratio | Floor | Answers differ by |\n|---|---|---|---|---|---|---|")
     for topic in topics or known:
         for race in importlib.import_module(f"bench_{topic}").RACES:
-            (ours, answer), (theirs, rival_answer) = best_time(race.ours), best_time(race.theirs)
+            (ours, answer), (theirs, rival_answer) = best_times(race.ours, race.theirs)
             difference = f"{float(race.difference(answer, rival_answer)):.0e}" if race.difference else ""
             ratio = f"{float(f'{theirs / ours:.3g}'):,g}" + ("" if theirs / ours >= (race.floor or 0) else " (short)")
             floor = f"{race.floor:.3g}" if race.floor else ""

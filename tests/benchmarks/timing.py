@@ -25,13 +25,20 @@ def processor_time():
     return time.process_time() + sum(os.times()[2:4])
 
 
-def best_time(route, *, seconds=1.5, rounds=200):
-    """The least processor time over several rounds, after one to warm up, and the answer of round 0."""
-    start = processor_time()
-    answer = route(0)
-    first, times = processor_time() - start, []
-    while first < 5 and len(times) < rounds and sum(times) < seconds:
+def best_times(*routes, bursts=6, seconds=0.25, rounds=200):
+    """For each route, the least processor time over several rounds, and the answer of round 0, which warms it up.
+
+    The routes take turns in bursts, so that a change in the machine's speed meets them all.
+    """
+    answers, firsts, times = [], [], [[] for _ in routes]
+    for route in routes:
         start = processor_time()
-        route(len(times) + 1)
-        times.append(processor_time() - start)
-    return min(times, default=first), answer
+        answers.append(route(0))
+        firsts.append(processor_time() - start)
+    for burst in range(1, bursts + 1):
+        for route, first, own in zip(routes, firsts, times, strict=True):
+            while first < 5 and len(own) < burst * rounds and (sum(own) < burst * seconds or 2 * len(own) < burst):
+                start = processor_time()
+                route(len(own) + 1)
+                own.append(processor_time() - start)
+    return [(min(own, default=first), answer) for own, first, answer in zip(times, firsts, answers, strict=True)]

@@ -85,7 +85,11 @@ class Floats(Arithmetic):
         raise Unresolved
 
     def _symbol(self, symbol: sp.Symbol) -> Numbers:
-        return self._decimals(self.arrays[symbol]) if symbol in self.arrays else super()._symbol(symbol)
+        if symbol not in self.arrays:
+            return super()._symbol(symbol)
+        if symbol not in self.solutions:
+            self.solutions[symbol] = self._decimals(self.arrays[symbol])
+        return self.solutions[symbol]
 
     def value(self, expr: sp.Expr) -> sp.Expr:
         value = super().value(expr)

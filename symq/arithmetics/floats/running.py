@@ -50,8 +50,8 @@ def products_from(factors: OwnNumbers, first: OwnNumbers) -> Numbers:
 
 def product_sums(factors: OwnNumbers) -> tuple[Numbers, Numbers, Numbers]:
     """The k-th term has k times the error of a factor, so the second sum gives the error of the first."""
-    count, each = len(factors), factors.error + ROUNDOFF
-    if factors.points == 1 and factors.positive and factors.exponent is None and type(each) is float:
+    (count, points), each = factors.bare.shape, factors.error + ROUNDOFF
+    if points == 1 and factors.positive and factors.exponent is None and type(each) is float:
         try:
             terms = np.multiply.accumulate(factors.bare.ravel())
             total, moment, last = 1 + float(np.add.reduce(terms)), float(terms.dot(_counts(count, 1))), terms.item(-1)
@@ -59,9 +59,9 @@ def product_sums(factors: OwnNumbers) -> tuple[Numbers, Numbers, Numbers]:
             pass
         else:
             if TINY < moment < 1 / TINY and count < _LONGEST_SUM:
-                own, result = rounding(count + 1), factors._result
-                first = result(total, moment / total * each + own, True)
-                return first, result(moment, count * each + own, True), result(last, count * each, True)
+                own, ar, make = rounding(count + 1), factors.ar, type(factors)
+                first = make(ar, total, moment / total * each + own, True)
+                return first, make(ar, moment, count * each + own, True), make(ar, last, count * each, True)
     return Numbers.product_sums(factors)
 
 

@@ -63,9 +63,14 @@ class Description(Model):
         super()._assign(arrivals, service, servers, capacity, patience, population)
 
     def _conditions(self) -> Iterable[Condition]:
-        yield from stays_whole(self.servers, "the number of servers", least=1)
-        yield from stays_whole(self.capacity, "the capacity", least=1)
-        yield from stays_whole(self.population, "the population", least=1)
+        sizes = (
+            (self.servers, "the number of servers"),
+            (self.capacity, "the capacity"),
+            (self.population, "the population"),
+        )
+        for value, name in sizes:
+            if isinstance(value, sp.Expr):
+                yield from stays_whole(value, name, least=1)
         if self.capacity is not None and not (type(room := self.capacity - self.servers) is int and room >= 0):
             message = "the capacity counts those in service too, so it must be at least {}"
             yield Condition(sp.S(room), (0, 1), message, sp.S(self.servers))

@@ -151,7 +151,7 @@ class MM1N(MMSN):
 
     @classmethod
     def accepts(cls, queue: Description) -> bool:
-        return super().accepts(queue) and queue.servers == 1
+        return queue.servers == 1 and super().accepts(queue)
 
     @classmethod
     def chain(cls, queue: Description, top: int) -> MarkovChain:

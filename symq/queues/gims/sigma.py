@@ -44,7 +44,9 @@ def sigma(ar: Arithmetic, queue: Description) -> tuple[Numbers, Numbers]:
     law, load = queue.arrivals, queue._load
     if law._kendall == "M" or ar.is_exact:
         root = exact_sigma(ar, queue) if isinstance(ar, Exact) else load
-        return ar.number(root), ar.number(rationals.complement(root))
+        if isinstance(root, sp.Rational):
+            return ar.rational(root.p, root.q), ar.rational(root.q - root.p, root.q)
+        return ar.number(root), ar.number(1 - root)
     if isinstance(law, GammaFamily) and law._kendall == "E2":
         return _of_two_phases(ar.number(load) * 2, ar.number(rationals.complement(load)) * 2)
     if law._integrated:

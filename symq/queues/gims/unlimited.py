@@ -195,7 +195,7 @@ class MM1(GIMS):
 
     @classmethod
     def accepts(cls, queue: Description) -> bool:
-        return super().accepts(queue) and queue._is_poisson and queue.servers == 1
+        return queue.servers == 1 and queue._is_poisson and super().accepts(queue)
 
     wait_probability, mean_wait = MG1.wait_probability, MG1.mean_wait  # type: ignore[assignment]
     mean_queue, mean_sojourn, mean_number = Solver.mean_queue, Solver.mean_sojourn, Solver.mean_number
