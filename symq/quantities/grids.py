@@ -21,7 +21,7 @@ from symq.quantities.nodes import Node, restricted
 from symq.symbolic.inputs import exact, spell
 from symq.symbolic.symbols import by_name, names, substitute
 
-_ENTRIES_AT_ONCE = 100_000  # enough to outweigh the fixed cost of each step, and few enough to stay in cache
+_ENTRIES_AT_ONCE = 200_000  # enough to outweigh the fixed cost of each step, and few enough to stay in cache
 
 
 def evaluate(node: Node, values: Mapping[SymbolLike, ArrayLike]) -> np.ndarray:

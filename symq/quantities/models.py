@@ -104,9 +104,9 @@ class Model:
         given = by_name(self.free_symbols, values)
         return substitute(self, {symbol: exact(value, symbol.name) for symbol, value in given.items()})
 
-    @cached_property
+    @property
     def _solutions(self) -> dict[Any, Any]:
-        return {}
+        return self.__dict__.setdefault("_solutions", {})
 
     @cached_property
     def _hash(self) -> int:

@@ -91,7 +91,8 @@ class Queue(TransformMeasures):
         capacity = None if capacity is None or is_infinite(capacity) else capacity
         population = None if population is None or is_infinite(population) else population
         service = require_law(service, "service")
-        arrivals = told_apart(require_law(arrivals, "arrivals"), service)
+        if arrival_rate is None:
+            arrivals = told_apart(require_law(arrivals, "arrivals"), service)
         patience = None if patience is None else require_law(patience, "patience")
         require_distinct((arrivals, service) if patience is None else (arrivals, service, patience))
         self._assign(arrivals, service, servers, capacity, patience, population)
@@ -99,8 +100,11 @@ class Queue(TransformMeasures):
     def _conditions(self) -> Iterable[Condition]:
         yield from super()._conditions()
         # The other families are positive by their own conditions, and their means may be slow to compare.
-        names = ("the mean time between arrivals", "the mean service time", "the mean patience")
-        for law, name in zip((self.arrivals, self.service, self.patience), names, strict=True):
+        for law, name in (
+            (self.arrivals, "the mean time between arrivals"),
+            (self.service, "the mean service time"),
+            (self.patience, "the mean patience"),
+        ):
             if law is not None and law._may_vanish and ((mean := law._moment(1)).is_Rational or not mean.has(sp.oo)):
                 yield positive(mean, name)
 

@@ -51,8 +51,9 @@ class Floats(Arithmetic):
         return None if self.arrays or self.point else "floats"
 
     def rational(self, numerator: int, denominator: int) -> FloatNumbers:
-        if denominator == 1 and abs(numerator) < 2**53:
-            return FloatNumbers(self, float(numerator), 0.0, numerator >= 0)
+        if abs(numerator) | denominator < 2**53:  # most are short, and exact if the denominator is a power of 2
+            error = ROUNDOFF if denominator & (denominator - 1) else 0.0
+            return FloatNumbers(self, numerator / denominator, error, numerator >= 0)
         shift = numerator.bit_length() - denominator.bit_length()
         if abs(shift) < 900:
             is_exact = denominator & (denominator - 1) == 0 and abs(numerator) < 2**53

@@ -10,7 +10,7 @@ import numpy as np
 
 from symq.arithmetics.base import Numbers, single_point
 from symq.arithmetics.floats import kernels
-from symq.arithmetics.floats.kernels import ROUNDOFF, TINY, rounding, scaled, within
+from symq.arithmetics.floats.kernels import ROUNDOFF, TINY, largest, least, rounding, scaled, within
 
 if TYPE_CHECKING:
     from symq.arithmetics.floats.numbers import FloatNumbers
@@ -92,7 +92,7 @@ def renewal(kernel: FloatNumbers, length: int) -> Numbers:
         if kernel.exponent is None and length <= 20 * kernel.points:
             with np.errstate(all="ignore"):
                 terms = kernels.renewal_columns(kernel.value, length)
-            if within(terms, TINY, 1 / TINY):
+            if least(terms) > TINY and largest(terms[-1]) < math.inf:  # an overflow would have reached the last
                 return kernel._result(terms, positions * (step_error + rounding(len(kernel))), True)
         if length <= kernel.points:
             return Numbers._renewal(kernel, length)

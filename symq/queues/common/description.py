@@ -128,7 +128,7 @@ class Description(Model):
         if (self._is_poisson and self.arrival_rate is sp.S.Zero) or not self._has_finite_servers:
             return sp.S.Zero
         if type(self.service) is Exponential and isinstance(self.service.rate, sp.Rational):
-            return quotient(self.arrival_rate, self._full_rate)
+            return quotient(self.arrival_rate, product(self.service.rate, self.servers))
         mean = self.service._moment(1)
         return sp.oo if mean is sp.oo else quotient(product(self.arrival_rate, mean), self.servers)
 

@@ -42,7 +42,7 @@ def service_rate(ar: Arithmetic, queue: Description) -> Numbers:
 def sigma(ar: Arithmetic, queue: Description) -> tuple[Numbers, Numbers]:
     """σ and 1 - σ of a stable GI/M/s queue, each to relative accuracy."""
     law, load = queue.arrivals, queue._load
-    if law._kendall == "M" or ar.is_exact:
+    if queue._is_poisson or ar.is_exact:
         root = exact_sigma(ar, queue) if isinstance(ar, Exact) else load
         if isinstance(root, sp.Rational):
             return ar.rational(root.p, root.q), ar.rational(root.q - root.p, root.q)

@@ -84,13 +84,7 @@ def _guard_bits_cost_more(ar: Arithmetic, queue: Description, complement: Number
 @shared
 def delay(ar: Arithmetic, queue: Description) -> tuple[Numbers, Numbers]:
     """The probability of a wait, and the rate sμ(1 - σ) of a wait that is not zero, which is exponential."""
-    ratio, complement = sigma(ar, queue)
-    rate = complement * queue._full_rate
-    if queue.servers == 1:
-        return ratio, rate
-    if queue._is_poisson:
-        return ratio / (ratio + complement * erlang_total(ar, ratio, queue.servers)), rate
-    return takacs(ar, queue).wait_probability, rate
+    return _wait_probability(ar, queue), sigma(ar, queue)[1] * queue._full_rate
 
 
 def method(queue: Description) -> Method:
@@ -211,8 +205,12 @@ class MM1(GIMS):
         return MG1.chain(queue, top)
 
 
+@shared
 def _wait_probability(ar: Arithmetic, queue: Description) -> Numbers:
-    return delay(ar, queue)[0]
+    if queue.servers > 1 and not queue._is_poisson:
+        return takacs(ar, queue).wait_probability
+    ratio, complement = sigma(ar, queue)
+    return ratio if queue.servers == 1 else ratio / (ratio + complement * erlang_total(ar, ratio, queue.servers))
 
 
 def _mean_wait(ar: Arithmetic, queue: Description) -> Numbers:
