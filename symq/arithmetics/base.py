@@ -229,7 +229,7 @@ class Numbers:  # no ABC, whose isinstance would cost more than most operations
     def product_sums(self) -> tuple[Numbers, Numbers, Numbers]:
         """Σ t_k, Σ k·t_k and the last t_k, where t_0 = 1 and t_1, t_2, … are this vector's running products."""
         terms = self.cumprod()
-        return terms.sum() + 1, terms.dot(self.ar.number(np.arange(1, len(self) + 1))), terms[-1]
+        return terms.sum() + 1, terms.dot(self.ar.counts(1, len(self) + 1)), terms[-1]
 
     def tail_sums_with(self, beyond: Numbers) -> Numbers:
         """The tail sums of this array with one more entry at its end."""

@@ -41,7 +41,7 @@ def sizes_and_errors(numbers: OwnNumbers) -> tuple[np.ndarray, np.ndarray]:
     sizes = numbers.log2()
     if isinstance(numbers, FloatNumbers):
         with np.errstate(all="ignore"):
-            return sizes, sizes + np.log2(np.broadcast_to(numbers.error, numbers.value.shape)[..., 0])
+            return sizes, sizes + np.log2(numbers.entry_errors)
     return sizes, numbers._floats(lambda ball: balls.log2(ball.rad()))
 
 

@@ -34,11 +34,6 @@ def total(terms: Sequence[sp.Expr]) -> sp.Expr:
     return _reduced(numerator, denominator)
 
 
-def complement(value: sp.Expr) -> sp.Expr:
-    """1 - value."""
-    return sp.Rational.from_coprime_ints(value.q - value.p, value.q) if isinstance(value, sp.Rational) else 1 - value
-
-
 def _reduced(numerator: int, denominator: int) -> sp.Rational:
     common = math.gcd(numerator, denominator)
     return sp.Rational.from_coprime_ints(numerator // common, denominator // common)

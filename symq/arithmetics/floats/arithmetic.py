@@ -51,11 +51,8 @@ class Floats(Arithmetic):
         return None if self.arrays or self.point else "floats"
 
     def rational(self, numerator: int, denominator: int) -> FloatNumbers:
-        if abs(numerator) | denominator < 2**53:  # most are short, and exact if the denominator is a power of 2
-            error = ROUNDOFF if denominator & (denominator - 1) else 0.0
-            return FloatNumbers(self, numerator / denominator, error, numerator >= 0)
-        shift = numerator.bit_length() - denominator.bit_length()
-        if abs(shift) < 900:
+        shift = 0 if abs(numerator) | denominator < 2**53 else numerator.bit_length() - denominator.bit_length()
+        if -900 < shift < 900:
             is_exact = denominator & (denominator - 1) == 0 and abs(numerator) < 2**53
             return FloatNumbers(self, numerator / denominator, 0.0 if is_exact else ROUNDOFF, numerator >= 0)
         value = numerator / (denominator << shift) if shift > 0 else (numerator << -shift) / denominator

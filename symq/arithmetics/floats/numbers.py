@@ -55,6 +55,11 @@ class FloatNumbers(Numbers):
         """The largest relative error of any entry."""
         return self.error if type(self.error) is float else kernels.largest(self.error) if self.error.size else 0.0
 
+    @property
+    def entry_errors(self) -> np.ndarray:
+        """The relative error of each entry, at the first parameter point."""
+        return np.broadcast_to(self.error, self.value.shape)[..., 0]
+
     def _result(self, value: Floating, error: Error, positive: bool, exponent: Floating = None) -> FloatNumbers:
         if type(error) is not float:
             if error.size == 1:

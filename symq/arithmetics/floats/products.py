@@ -125,7 +125,7 @@ def polynomials(rows: FloatNumbers, x: FloatNumbers) -> Numbers:
         logs = np.log2(x.in_range() * 2.0**-slope)
         small, large = (np.exp2(np.maximum(degrees[:width, None] * step * logs, -_FLOOR_BITS)) for step in (1, width))
         drift = np.max(x._small_error() + ROUNDOFF * (3 + 3 * np.abs(logs)))
-        own = np.broadcast_to(rows.error, rows.value.shape)[..., 0] + rounding(count) + 8 * ROUNDOFF + drift * degrees
+        own = rows.entry_errors + rounding(count) + 8 * ROUNDOFF + drift * degrees
         both = np.pad(np.concatenate([level, np.abs(level) * own]), ((0, 0), (0, width**2 - count)))
         blocks = (both.reshape((-1, width)) @ small).reshape((len(both), width, -1))
         value, error = np.split(np.einsum("ikp,kp->ip", blocks, large), 2)

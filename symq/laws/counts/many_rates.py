@@ -54,13 +54,13 @@ class PoissonMixture:
             self.further = _floored_exp(logs[n:, : self.low] - tail_scale)
             self.short = _floored_exp(logs[:n, self.high :] - tail_scale)
             self.errors = self._errors(
-                _errors_of(means[near]) + 3 * ROUNDOFF * (np.abs(log_means[near]) + math.log(n + 1) + 3),
-                _errors_of(weights[near]) + 3 * ROUNDOFF * np.abs(log_weights[near]) + rounding(len(means)),
+                means[near].entry_errors + 3 * ROUNDOFF * (np.abs(log_means[near]) + math.log(n + 1) + 3),
+                weights[near].entry_errors + 3 * ROUNDOFF * np.abs(log_weights[near]) + rounding(len(means)),
             )
         self.scales, self.tail_scale = ar.binary(scales[:n]).exp(), ar.binary(np.array(tail_scale)).exp()
         masses = weights[self.high :] / self.tail_scale
         sums: OwnNumbers = ar.stack([masses, masses * means[self.high :]]).T.padded(len(masses) + 1).tail_sums()
-        self.beyond, self.beyond_errors = sums.approx().T, _errors_of(sums).T
+        self.beyond, self.beyond_errors = sums.approx().T, sums.entry_errors.T
         """The weight from each node on and its part of the mean, with their relative errors."""
 
     def _errors(self, of_means: np.ndarray, of_weights: np.ndarray) -> np.ndarray:
@@ -110,7 +110,3 @@ class PoissonMixture:
 
 def _floored_exp(logs: np.ndarray) -> np.ndarray:
     return np.exp(np.maximum(logs, _FLOOR, out=logs), out=logs)
-
-
-def _errors_of(numbers: OwnNumbers) -> np.ndarray:
-    return np.broadcast_to(numbers.error, numbers.value.shape)[..., 0]

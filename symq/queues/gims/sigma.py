@@ -25,7 +25,6 @@ from symq.numerics.roots import Function, find_root
 from symq.quantities.models import shared
 from symq.queues.common.description import Description
 from symq.queues.gims.sigma_formulas import EQUATION, exact_sigma
-from symq.symbolic import rationals
 
 _SECANT_STEPS = 30
 _CANCELLED_BITS = 40
@@ -43,12 +42,9 @@ def sigma(ar: Arithmetic, queue: Description) -> tuple[Numbers, Numbers]:
     """σ and 1 - σ of a stable GI/M/s queue, each to relative accuracy."""
     law, load = queue.arrivals, queue._load
     if queue._is_poisson or ar.is_exact:
-        root = exact_sigma(ar, queue) if isinstance(ar, Exact) else load
-        if isinstance(root, sp.Rational):
-            return ar.rational(root.p, root.q), ar.rational(root.q - root.p, root.q)
-        return ar.number(root), ar.number(1 - root)
+        return _with_complement(ar, exact_sigma(ar, queue) if isinstance(ar, Exact) else load)
     if isinstance(law, GammaFamily) and law._kendall == "E2":
-        return _of_two_phases(ar.number(load) * 2, ar.number(rationals.complement(load)) * 2)
+        return _of_two_phases(*(part * 2 for part in _with_complement(ar, load)))
     if law._integrated:
         afford_integrals(ar, queue.servers + _SEARCH_INTEGRALS)
     if law._integrated and isinstance(ar, Multiprecision):  # a search that cannot see its noise takes many dear steps
@@ -68,6 +64,13 @@ def sigma(ar: Arithmetic, queue: Description) -> tuple[Numbers, Numbers]:
     if (complement := _by_secants(ar, balance, load) if isinstance(ar, Floats) else None) is None:
         complement = find_root(ar, balance, _below_root(ar.plain, balance, load), 2, equation=EQUATION)
     return law._transform(ar, complement * full_rate), complement
+
+
+def _with_complement(ar: Arithmetic, value: sp.Expr) -> tuple[Numbers, Numbers]:
+    """The value and 1 - value, which is subtracted exactly."""
+    if isinstance(value, sp.Rational):
+        return ar.rational(value.p, value.q), ar.rational(value.q - value.p, value.q)
+    return ar.number(value), ar.number(1 - value)
 
 
 def _of_two_phases(product: Numbers, shortfall: Numbers) -> tuple[Numbers, Numbers]:
